@@ -1,0 +1,111 @@
+"""Formulas in case files. They are walked as arithmetic and never run as code."""
+
+import ast
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fom.errors import InputError
+
+_FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
+    **{
+        name: (getattr(np, name), 1)
+        for name in "abs cos cosh exp floor log sign sin sinh sqrt tan tanh".split()  # noqa: SIM905
+    },
+    "atan": (np.arctan, 1),
+    "atan2": (np.arctan2, 2),
+    "min": (np.minimum, 2),
+    "max": (np.maximum, 2),
+    "where": (np.where, 3),
+}
+_OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.Mod: np.mod,
+    ast.Pow: np.power,
+    ast.UAdd: np.positive,
+    ast.USub: np.negative,
+    ast.Lt: np.less,
+    ast.LtE: np.less_equal,
+    ast.Gt: np.greater,
+    ast.GtE: np.greater_equal,
+    ast.And: np.logical_and,
+    ast.Or: np.logical_or,
+}
+
+type _Term = Callable[[dict[str, Any]], Any]
+
+
+class Expression:
+    """A formula in x, y, z and t, such as ``"4*y*(1 - y) * sin(pi*t)"``.
+
+    Both ``^`` and ``**`` are powers. A comparison is 1 where it holds and 0 elsewhere.
+    """
+
+    def __init__(self, text: str | float) -> None:
+        self.text = str(text)
+        self.variables: set[str] = set()
+        try:
+            source = " ".join(self.text.replace("^", "**").split())
+            self._term = self._translate(ast.parse(source, mode="eval").body)
+        except (SyntaxError, RecursionError, MemoryError, OverflowError) as error:
+            reason = getattr(error, "msg", "it is too large")
+            raise InputError(f"cannot read the formula {self.text!r}: {reason}") from None
+
+    def __call__(self, points: np.ndarray, t: float | np.ndarray = 0.0) -> np.ndarray:
+        """Values (n,) at points (3, n)."""
+        with np.errstate(all="ignore"):
+            values = self._term({"x": points[0], "y": points[1], "z": points[2], "t": t})
+        values = values + np.zeros(points.shape[1])
+        if not np.isfinite(values).all():
+            raise InputError(f"the formula {self.text!r} is not finite everywhere that it is used")
+        return values
+
+    def over_time(self, times: np.ndarray) -> np.ndarray:
+        """Values (n,) of a formula in t alone at times (n,)."""
+        return self(np.zeros((3, len(times))), times)
+
+    def __reduce__(self) -> tuple[type, tuple[str]]:
+        return Expression, (self.text,)
+
+    def _translate(self, node: ast.expr) -> _Term:
+        match node:
+            case ast.Constant(value=int() | float() as value):
+                number = float(value)
+                return lambda _: number
+            case ast.Name(id="pi"):
+                return lambda _: np.pi
+            case ast.Name(id="x" | "y" | "z" | "t" as name):
+                self.variables.add(name)
+                return lambda scope: scope[name]
+            case ast.UnaryOp(op=op, operand=operand) if type(op) in _OPERATORS:
+                return self._apply(_OPERATORS[type(op)], [operand])
+            case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
+                return self._apply(_OPERATORS[type(op)], [left, right])
+            case ast.BoolOp(op=op, values=values):
+                join = _OPERATORS[type(op)]
+                return self._apply(lambda *parts: functools.reduce(join, parts), values)
+            case ast.Compare(ops=ops) if all(type(op) in _OPERATORS for op in ops):
+                return self._apply(functools.partial(_chain, ops), [node.left, *node.comparators])
+            case ast.Call(func=ast.Name(id=name), args=args, keywords=[]) if name in _FUNCTIONS:
+                function, arity = _FUNCTIONS[name]
+                if len(args) != arity:
+                    raise InputError(f"{name} takes {arity} argument(s) in {self.text!r}")
+                return self._apply(function, args)
+        raise InputError(
+            f"{ast.unparse(node)!r} is not allowed in the formula {self.text!r}. Use numbers, "
+            f"x, y, z, t, pi, + - * / % ^, < <= > >=, and, or, and {', '.join(sorted(_FUNCTIONS))}"
+        )
+
+    def _apply(self, function: Callable[..., Any], operands: list[ast.expr]) -> _Term:
+        terms = [self._translate(operand) for operand in operands]
+        return lambda scope: np.asarray(function(*(term(scope) for term in terms)), dtype=float)
+
+
+def _chain(comparisons: list[ast.cmpop], *values: Any) -> Any:
+    links = zip(comparisons, values, values[1:], strict=False)
+    return functools.reduce(np.logical_and, (_OPERATORS[type(op)](a, b) for op, a, b in links))

@@ -1,0 +1,30 @@
+"""A mesh as plain arrays, as it is stored in a run folder."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class MeshData:
+    """A whole mesh on one process.
+
+    Attributes:
+        points: (nodes, dimension) coordinates.
+        cells: (cells, nodes per cell) indices of points, in DOLFINx's node order.
+        cell_type: interval, triangle, quadrilateral, tetrahedron or hexahedron.
+        degree: Of the geometry, whose nodes are equispaced. 2 gives curved cells.
+        boundaries: For each name, (facets, vertices per facet) indices of points.
+    """
+
+    points: np.ndarray
+    cells: np.ndarray
+    cell_type: str
+    degree: int = 1
+    boundaries: dict[str, np.ndarray] = field(default_factory=dict)
+
+
+def create_line_mesh(x: np.ndarray) -> MeshData:
+    """The 1D mesh whose nodes are the increasing coordinates x."""
+    nodes = np.arange(len(x))
+    return MeshData(np.reshape(x, (-1, 1)), np.column_stack([nodes[:-1], nodes[1:]]), "interval")

@@ -1,0 +1,88 @@
+"""Communicators, and ways to fail on all ranks together. Imports no MPI unless it is in use."""
+
+import os
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+type Comm = Any  # an mpi4py intracommunicator, or SERIAL
+
+_SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+
+
+class _Serial:
+    """The few collectives that file handling needs, for one process with no MPI."""
+
+    rank = 0
+    size = 1
+
+    def bcast[T](self, value: T) -> T:
+        return value
+
+    def allreduce[T](self, value: T) -> T:
+        return value
+
+    def allgather[T](self, value: T) -> list[T]:
+        return [value]
+
+
+SERIAL: Comm = _Serial()
+
+
+def launched_in_parallel() -> bool:
+    """Whether a launcher such as mpiexec or srun started this process among others."""
+    sizes = [os.environ[name] for name in _SIZE_VARIABLES if name in os.environ]
+    return sizes[0] != "1" if sizes else "PMIX_RANK" in os.environ
+
+
+def world() -> Comm:
+    """All ranks of this job. A lone process is spared the cost of starting MPI."""
+    if "mpi4py.MPI" in sys.modules and sys.modules["mpi4py.MPI"].COMM_WORLD.size > 1:
+        return sys.modules["mpi4py.MPI"].COMM_WORLD
+    if launched_in_parallel():
+        from fom.backend import MPI
+
+        return MPI.COMM_WORLD
+    return SERIAL
+
+
+def share(total: int, comm: Comm) -> range:
+    """This rank's even, contiguous part of range(total)."""
+    return range(total * comm.rank // comm.size, total * (comm.rank + 1) // comm.size)
+
+
+def on_all[T](comm: Comm, work: Callable[[], T]) -> T:
+    """Run rank-local work, and raise the first rank's exception on every rank."""
+    if comm.size == 1:
+        return work()
+    failure: Exception | None = None
+    try:
+        result = work()
+    except Exception as error:
+        failure = error
+    _wait_idly(comm)
+    for rank, reported in enumerate(comm.allgather(failure)):
+        if reported is not None:
+            first = failure if rank == comm.rank and failure else reported
+            first.__dict__["on_every_rank"] = True
+            raise first
+    return result
+
+
+def on_root[T](comm: Comm, work: Callable[[], T]) -> T | None:
+    """Run work on rank 0, where its result stays. Its exception is raised on every rank."""
+    return on_all(comm, lambda: work() if comm.rank == 0 else None)
+
+
+def from_root[T](comm: Comm, work: Callable[[], T]) -> T:
+    """Run work on rank 0 and give its result, or its exception, to every rank."""
+    return comm.bcast(on_root(comm, work))
+
+
+def _wait_idly(comm: Comm) -> None:
+    # A blocking collective spins, which takes a core from the rank that is still working.
+    request, start = comm.Ibarrier(), time.perf_counter()
+    while not request.Test():
+        if time.perf_counter() - start > 2e-3:
+            time.sleep(5e-4)

@@ -1,0 +1,47 @@
+"""Values and gradients of many finite element functions at quadrature points."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from fom.backend import basix
+
+_CHUNK_ENTRIES = 2**17  # of one chunk's gradients, so that they stay in cache
+
+
+def evaluate_by_chunks(
+    V: Any, local: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """Weights (q,), values (q, c, k) and gradients (q, c, d, k) over this rank's cells.
+
+    `local` (nodes, c, k) holds k functions with c components, ghosts included. The rule is exact
+    for the convection form on cells with straight sides.
+    """
+    mesh = V.mesh
+    dim, element = mesh.topology.dim, V.element.basix_element
+    is_simplex = len(basix.geometry(mesh.basix_cell())) == dim + 1
+    degree = 3 * element.degree + (-1 if is_simplex else dim - 2)
+    points, rule = basix.make_quadrature(mesh.basix_cell(), degree)
+    table = element.tabulate(1, points)[..., 0]  # (1 + d, points, nodes)
+    geometry = mesh.ufl_domain().ufl_coordinate_element().basix_element
+    map_derivatives = geometry.tabulate(1, points)[1:, :, :, 0].transpose(1, 0, 2)
+    shape_derivatives = np.ascontiguousarray(table[1:].transpose(1, 0, 2))  # (points, d, nodes)
+
+    _, components, count = local.shape
+    cell_count = mesh.topology.index_map(dim).size_local
+    stride = max(1, _CHUNK_ENTRIES // (len(rule) * components * dim * count))
+    for start in range(0, cell_count, stride):
+        cells = slice(start, min(start + stride, cell_count))
+        corners = mesh.geometry.x[mesh.geometry.dofmaps[0][cells], :dim]
+        transposed_jacobians = map_derivatives @ corners[:, None]
+        weights = np.abs(np.linalg.det(transposed_jacobians)) * rule
+        derivatives = np.linalg.inv(transposed_jacobians) @ shape_derivatives
+        nodal = local[V.dofmap.list[cells]].reshape(len(corners), -1, components * count)
+        values = table[0] @ nodal
+        gradients = derivatives.reshape(len(corners), -1, nodal.shape[1]) @ nodal
+        yield (
+            weights.ravel(),
+            values.reshape(-1, components, count),
+            gradients.reshape(-1, dim, components, count).swapaxes(1, 2),
+        )
