@@ -1,0 +1,74 @@
+"""The convection vector ((u·∇)u, v), the one term that is assembled at every step.
+
+With the geometry stored, the work on a chunk of cells is two dense matrix products, which
+is several times faster than a generated kernel that goes cell by cell.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from fom.backend import basix, dolfinx
+from fom.flow.cell_maps import compute_jacobians
+
+_CHUNK_POINTS = 4096  # quadrature points worked on at once, so that they stay in cache
+
+
+class Convection:
+    """Integrates exactly on triangles, tetrahedra, parallelograms and parallelepipeds."""
+
+    def __init__(self, V: Any) -> None:
+        mesh = V.mesh
+        self._dimension = dimension = mesh.topology.dim
+        self._is_simplex = len(basix.geometry(mesh.basix_cell())) == dimension + 1
+        points, rule = basix.make_quadrature(mesh.basix_cell(), 5 if self._is_simplex else 6)
+        table = V.element.basix_element.tabulate(1, points)[..., 0]  # (1 + d, points, nodes)
+        self._table, self._test = table.reshape(-1, table.shape[2]), table[0].T.copy()
+        self._vector = dolfinx.fem.Function(V).x
+        self._own = V.dofmap.index_map.size_local * dimension
+
+        count, stride = mesh.topology.index_map(dimension).size_local, _CHUNK_POINTS // len(rule)
+        self._chunks = []  # the cell is each array's last axis, so that NumPy's loops are long
+        for start in range(0, count, stride):
+            cells = slice(start, min(start + stride, count))
+            jacobians = compute_jacobians(mesh, cells, points)
+            dofs = dimension * V.dofmap.list[cells].T + np.arange(dimension)[:, None, None]
+            inverses = np.linalg.inv(jacobians).transpose(2, 3, 1, 0).copy()
+            weights = (np.abs(np.linalg.det(jacobians)) * rule).T.copy()
+            self._chunks.append((np.ascontiguousarray(dofs), inverses, weights))
+        self._dofs = np.concatenate([np.empty(0, int), *(c[0].ravel() for c in self._chunks)])
+        self._entries = np.empty(len(self._dofs))
+
+    def __call__(self, u: np.ndarray) -> np.ndarray:
+        """The vector for the velocity ``u``, both as this rank's own unknowns."""
+        return self.with_rate(u)[0]
+
+    def with_rate(self, u: np.ndarray) -> tuple[np.ndarray, float]:
+        """The vector, and this rank's largest CFL number for a unit time step.
+
+        That is the number of node spacings (half cells) that the fluid crosses in unit time,
+        summed over a cell's directions.
+        """
+        local, dimension = self._vector.array, self._dimension
+        local[: self._own] = u
+        self._vector.scatter_forward()
+        rate, start = 0.0, 0
+        for dofs, inverses, weights in self._chunks:
+            at_points = self._table @ local.take(dofs)
+            at_points = at_points.reshape(dimension, 1 + dimension, *weights.shape)
+            reference_velocity = np.einsum("kjqc,jqc->kqc", inverses, at_points[:, 0])
+            integrand = np.einsum("kqc,ikqc->iqc", reference_velocity, at_points[:, 1:])
+            integrand *= weights
+            entries = self._entries[start : start + dofs.size].reshape(dofs.shape)
+            np.matmul(self._test, integrand, out=entries)
+            start += dofs.size
+            rate = max(rate, self._crossing_rate(reference_velocity))
+        local[:] = np.bincount(self._dofs, self._entries, len(local))
+        self._vector.scatter_reverse(dolfinx.la.InsertMode.add)
+        return local[: self._own].copy(), rate
+
+    def _crossing_rate(self, reference_velocity: np.ndarray) -> float:
+        rates = np.abs(reference_velocity).sum(0)
+        if self._is_simplex:  # over all barycentric coordinates, so that no vertex is special
+            return float((rates + np.abs(reference_velocity.sum(0))).max())
+        return 2 * float(rates.max())

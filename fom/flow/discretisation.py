@@ -1,0 +1,74 @@
+"""A flow problem on a mesh: all that the steppers and the reduced model's hooks share."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fom.errors import InputError
+from fom.flow.constraints import Constraints
+from fom.flow.convection import Convection
+from fom.flow.functionals import create_force_fields, create_point_functional
+from fom.flow.operators import Operators
+from fom.flow.sources import Source, Term
+from fom.flow.stokes import StokesSolver
+from fom.mesh import Domain
+
+if TYPE_CHECKING:
+    from fom.flow.problem import Flow
+
+# Interpolation alone leaves a small net flux, which the Stokes solver spreads over the domain.
+_FLUX_IMBALANCE = 0.02
+
+
+class Discretisation:
+    """M u' + ν S u + N(u) + Gᵀp = M f and G u = 0. Arrays hold a rank's own unknowns."""
+
+    def __init__(self, flow: Flow, domain: Domain) -> None:
+        self.flow = flow
+        self.operators = operators = Operators(domain)
+        self.constraints = Constraints(operators, flow.boundaries)
+        self.convection = Convection(operators.velocity.V)
+
+        inflows = [
+            Term(f"The velocity of boundary {name!r}", given.velocity, given.amplitude, nodes)
+            for name, nodes in self.constraints.nodes.items()
+            for given in [flow.boundaries[name]]
+        ]
+        force = flow.body_force
+        forces = [Term("The body force", force.profile, force.amplitude)] if force else []
+        initial = [Term("The initial velocity", flow.initial)] if flow.initial else []
+        self.boundary_data = Source(operators, inflows)
+        self.body_force = Source(operators, forces)
+        self.initial_velocity = Source(operators, initial)
+
+        self.force_fields = create_force_fields(operators, flow.forces)
+        points = [create_point_functional(operators, point) for point in flow.pressure_points]
+        self.pressure_difference = points[0] - points[1] if points else None
+
+    def create_solver(self, mass: float, stiffness: float) -> StokesSolver:
+        """For (mass M + stiffness S) u + Gᵀp = b, by the case's method."""
+        return StokesSolver(self.operators, self.constraints, mass, stiffness, self.flow.solver)
+
+    def boundary_values(self, t: float) -> np.ndarray:
+        """The Dirichlet data at time t, zero at other nodes."""
+        values = self.boundary_data.at(t)
+        if self.constraints.is_enclosed:
+            self.require_balance(values)
+        return values
+
+    def require_balance(self, values: np.ndarray) -> None:
+        """Refuse boundary values that pump fluid into a domain with no outflow."""
+        operators = self.operators
+        fluxes = operators.divergence.transposed_times(np.ones(operators.pressure_size))
+        net = abs(operators.dot(fluxes, values))
+        speeds, areas = (
+            np.linalg.norm(array.reshape(-1, operators.dimension), axis=1)
+            for array in (values, fluxes)
+        )
+        if net > _FLUX_IMBALANCE * operators.dot(speeds, areas):
+            raise InputError(
+                f"The boundary velocities carry a net flux of {net:.3g}, and no boundary lets it "
+                'pass. Balance them, or give a boundary type = "outflow"'
+            )

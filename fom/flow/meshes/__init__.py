@@ -1,0 +1,46 @@
+"""Meshes with named boundaries: built-in geometries and the user's files."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from fom.errors import InputError
+from fom.flow.meshes.geometries import create_box, create_channel
+from fom.flow.meshes.gmsh_model import read_msh
+from fom.flow.meshes.xdmf import read_xdmf
+from fom.mesh_data import MeshData
+
+if TYPE_CHECKING:
+    from fom.flow.problem import Flow
+
+__all__ = ["create_mesh"]
+
+
+def create_mesh(flow: Flow) -> MeshData:
+    """The mesh that ``flow`` names, with its numbered boundaries renamed by ``flow.tags``."""
+    data = _generate_or_read(flow)
+    names = {str(number): name for name, number in flow.tags.items()}
+    if missing := sorted(names.keys() - data.boundaries.keys()):
+        raise InputError(
+            f"tags names the boundary number {missing[0]}, which the mesh does not have; "
+            f"its boundaries are: {', '.join(data.boundaries) or 'none'}."
+        )
+    return replace(data, boundaries={names.get(k, k): v for k, v in data.boundaries.items()})
+
+
+def _generate_or_read(flow: Flow) -> MeshData:
+    tensor = flow.cell_shape == "tensor"
+    if flow.mesh in ("channel-2d", "channel-3d"):
+        return create_channel(
+            2 if flow.mesh == "channel-2d" else 3, flow.cells, tensor, flow.channel
+        )
+    if flow.mesh in ("square", "cube"):
+        return create_box(2 if flow.mesh == "square" else 3, flow.cells, tensor)
+    path = Path(flow.mesh)
+    paths = [path] if flow.facet_mesh is None else [path, path.parent / flow.facet_mesh]
+    for file in paths:
+        if not file.is_file():
+            raise InputError(f"The mesh file {file} does not exist; check its path in [flow].")
+    return read_msh(path) if path.suffix == ".msh" else read_xdmf(paths)

@@ -1,0 +1,83 @@
+"""Gmsh models and ``.msh`` files as ``MeshData``."""
+
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import gmsh
+import numpy as np
+
+from fom.backend import dolfinx
+from fom.errors import InputError
+from fom.flow.meshes.cells import VERTICES, build_mesh_data
+from fom.mesh_data import MeshData
+
+_SHAPES = {"line": "interval"}
+
+
+@contextmanager
+def gmsh_session() -> Iterator[None]:
+    """A silent Gmsh that ignores the user's configuration and leaves signal handlers alone."""
+    gmsh.initialize(readConfigFiles=False, interruptible=False)
+    try:
+        gmsh.option.setNumber("General.Terminal", 0)
+        yield
+    finally:
+        gmsh.finalize()
+
+
+def read_msh(path: Path) -> MeshData:
+    """Read format 2.2 or 4.1, text or binary. Physical groups of facets name the boundaries."""
+    # Gmsh runs as a script any file that it does not recognise, and any NAME.opt beside it:
+    # hence the check of the header, and the copy to an empty folder.
+    with path.open("rb") as file:
+        if file.read(11) != b"$MeshFormat":
+            raise InputError(f"{path} is not a Gmsh mesh; save it in format 2.2 or 4.1.")
+    with tempfile.TemporaryDirectory() as folder, gmsh_session():
+        copy = shutil.copyfile(path, Path(folder, "mesh.msh"))
+        try:
+            gmsh.merge(str(copy))
+        except Exception as error:  # Gmsh raises nothing more specific
+            reason = str(error).replace(str(copy), path.name)
+            raise InputError(f"Gmsh cannot read {path} ({reason}); save it again.") from error
+        return extract_mesh()
+
+
+def extract_mesh() -> MeshData:
+    """The mesh of the current Gmsh model."""
+    dimension = next((d for d in (3, 2) if len(gmsh.model.mesh.getElementTypes(d))), None)
+    if dimension is None:
+        raise InputError(
+            "The mesh has no surface or volume cells. Gmsh saves only physical groups: "
+            "put the fluid in one."
+        )
+    tags, coordinates, _ = gmsh.model.mesh.getNodes()
+    index = np.zeros(int(tags.max()) + 1, dtype=np.int64)
+    index[tags] = np.arange(len(tags))
+
+    def blocks(dim: int, entity: int) -> Iterator[tuple[str, np.ndarray]]:
+        kinds, _, node_tags = gmsh.model.mesh.getElements(dim, entity)
+        for kind, nodes in zip(kinds, node_tags, strict=True):
+            name, _, _, count, *_ = gmsh.model.mesh.getElementProperties(kind)
+            shape = name.split()[0].lower()
+            yield _SHAPES.get(shape, shape), index[nodes].reshape(-1, count)
+
+    # Format 2.2 repeats a cell for each physical group that it is in.
+    cells = [(shape, _distinct_rows(nodes)) for shape, nodes in blocks(dimension, -1)]
+    boundaries = {}
+    for dim, group in gmsh.model.getPhysicalGroups(dimension - 1):
+        facets = [
+            nodes[:, : VERTICES[shape]]
+            for entity in gmsh.model.getEntitiesForPhysicalGroup(dim, group)
+            for shape, nodes in blocks(dim, entity)
+        ]
+        if facets and len(cells) == 1:
+            boundaries[gmsh.model.getPhysicalName(dim, group) or str(group)] = np.vstack(facets)
+    points = coordinates.reshape(-1, 3)
+    return build_mesh_data(points, cells, boundaries, dolfinx.cpp.io.perm_gmsh)
+
+
+def _distinct_rows(nodes: np.ndarray) -> np.ndarray:
+    return nodes[np.sort(np.unique(nodes, axis=0, return_index=True)[1])]

@@ -1,0 +1,100 @@
+"""The constant matrices of the Taylor–Hood discretisation."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from fom.backend import PETSc, compile_form, dolfinx, ufl
+from fom.mesh import Domain
+from fom.space import Space
+
+
+class Operator:
+    """A PETSc matrix that multiplies the NumPy arrays of a rank's own unknowns: ``A @ x``."""
+
+    def __init__(self, matrix: Any) -> None:
+        self.matrix = matrix
+        self._right, self._left = matrix.createVecs()
+
+    def __matmul__(self, x: np.ndarray) -> np.ndarray:
+        self._right.array_w[:] = x
+        self.matrix.mult(self._right, self._left)
+        return self._left.array_r.copy()
+
+    def transposed_times(self, x: np.ndarray) -> np.ndarray:
+        self._left.array_w[:] = x
+        self.matrix.multTranspose(self._left, self._right)
+        return self._right.array_r.copy()
+
+
+def create_matrix(rows: scipy.sparse.csr_array, own_columns: int, comm: Any) -> Any:
+    """The PETSc matrix of which this rank holds ``rows``, which have global column indices."""
+    size = (rows.shape[0], None), (own_columns, None)
+    indices = rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType)
+    return PETSc.Mat().createAIJ(size, csr=(*indices, rows.data), comm=comm)
+
+
+class Operators:
+    """Quadratic velocity, linear pressure, and their matrices with no boundary conditions."""
+
+    def __init__(self, domain: Domain) -> None:
+        self.mesh = mesh = domain.mesh
+        self.comm, self.dimension = mesh.comm, mesh.topology.dim
+        self.velocity = Space(domain, 2, self.dimension)
+        self.pressure = Space(domain, 1)
+        self.velocity_size: int = self.velocity.V.dofmap.index_map.size_local * self.dimension
+        self.pressure_size: int = self.pressure.V.dofmap.index_map.size_local
+        self.dofs = self.velocity.size + self.pressure.size
+        # UFL's own estimate for curved cells is so high that assembly would dominate the set-up.
+        is_curved = mesh.ufl_domain().ufl_coordinate_element().degree > 1
+        self._dx = ufl.dx(degree=6 if is_curved else 4)
+
+        q, u = ufl.TestFunction(self.pressure.V), ufl.TrialFunction(self.velocity.V)
+        #: G with G_ij = −(q_i, ∇·φ_j), so that Gᵀp is the pressure gradient.
+        self.divergence = Operator(_assemble(-q * ufl.div(u) * self._dx))
+
+    @cached_property
+    def mass(self) -> Operator:
+        return Operator(self.velocity_matrix(1, 0))
+
+    @cached_property
+    def pressure_weights(self) -> np.ndarray:
+        """w with w·p the mean of the pressure over the domain."""
+        integrals = Operator(self.pressure_matrix(1, 0)) @ np.ones(self.pressure_size)
+        return integrals / self.comm.allreduce(integrals.sum())
+
+    def velocity_matrix(self, mass: float, stiffness: float) -> Any:
+        """mass M + stiffness S, without the zeros that a vector form stores between components."""
+        scalar = self._helmholtz(self._component_space, mass, stiffness)
+        starts, columns, values = scalar.getValuesCSR()
+        rows = scipy.sparse.csr_array((values, columns, starts), (len(starts) - 1, scalar.size[1]))
+        scalar.destroy()
+        expanded = scipy.sparse.kron(rows, scipy.sparse.eye_array(self.dimension), format="csr")
+        return create_matrix(expanded, self.velocity_size, self.comm)
+
+    def pressure_matrix(self, mass: float, stiffness: float) -> Any:
+        """mass M + stiffness S in the pressure space."""
+        return self._helmholtz(self.pressure.V, mass, stiffness)
+
+    def dot(self, a: np.ndarray, b: np.ndarray) -> float:
+        """The dot product of two arrays of own unknowns, over all ranks."""
+        return self.comm.allreduce(float(a @ b))
+
+    @cached_property
+    def _component_space(self) -> Any:
+        space = dolfinx.fem.functionspace(self.mesh, ("Lagrange", 2))
+        assert np.array_equal(space.dofmap.list, self.velocity.V.dofmap.list)
+        return space
+
+    def _helmholtz(self, V: Any, mass: float, stiffness: float) -> Any:
+        u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
+        a, b = (dolfinx.fem.Constant(self.mesh, float(value)) for value in (mass, stiffness))
+        return _assemble((a * u * v + b * ufl.inner(ufl.grad(u), ufl.grad(v))) * self._dx)
+
+
+def _assemble(form: Any) -> Any:
+    matrix = dolfinx.fem.petsc.assemble_matrix(compile_form(form))
+    matrix.assemble()
+    return matrix

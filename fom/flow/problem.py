@@ -1,0 +1,96 @@
+"""The description of a flow problem. It imports DOLFINx and Gmsh only when asked to compute."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from fom.errors import InputError, require_positive
+from fom.expression import Expression
+from fom.flow.settings import BodyForce, Boundary, Channel, Forces, Formula, Solver
+from fom.flow.summary import summarise_series
+
+if TYPE_CHECKING:
+    from fom.flow.physics import FlowPhysics
+    from fom.flow.steady import SteadyStepper
+    from fom.flow.unsteady import UnsteadyStepper
+    from fom.mesh import Domain
+    from fom.mesh_data import MeshData
+
+BUILT_IN_MESHES = ("channel-2d", "channel-3d", "square", "cube")
+SCHEMES = ("bdf2", "bdf3", "steady")
+
+
+@dataclass(frozen=True)
+class Flow:
+    """u_t + (u·∇)u − νΔu + ∇p = f, ∇·u = 0. ``docs/flow.md`` explains each field."""
+
+    nu: float
+    mesh: str
+    boundaries: dict[str, Boundary]
+    scheme: Literal["bdf2", "bdf3", "steady"] = "bdf2"
+    cells: int = 32
+    cell_shape: Literal["simplex", "tensor"] = "tensor"
+    channel: Channel = field(default_factory=Channel)
+    facet_mesh: str | None = None
+    tags: dict[str, int] = field(default_factory=dict)
+    initial: tuple[Formula, ...] = ()
+    body_force: BodyForce | None = None
+    forces: Forces | None = None
+    pressure_points: tuple[tuple[float, ...], ...] = ()
+    cfl_limit: float = 1.0
+    solver: Solver = field(default_factory=Solver)
+
+    def __post_init__(self) -> None:
+        require_positive(nu=self.nu, cells=self.cells, cfl_limit=self.cfl_limit)
+        if self.scheme not in SCHEMES:
+            raise InputError(f"Unknown scheme {self.scheme!r}; use one of {', '.join(SCHEMES)}.")
+        if self.mesh not in BUILT_IN_MESHES and Path(self.mesh).suffix not in (".msh", ".xdmf"):
+            raise InputError(
+                f"Unknown mesh {self.mesh!r}; give a .msh or .xdmf file, "
+                f"or one of {', '.join(BUILT_IN_MESHES)}."
+            )
+        if len(self.pressure_points) not in (0, 2):
+            raise InputError("pressure_points takes two points, as in [[0.15, 0.2], [0.25, 0.2]].")
+        for formula in self.initial:
+            Expression(formula)
+
+    def create_mesh(self) -> MeshData:
+        """Generate or read the mesh, in serial."""
+        from fom.flow.meshes import create_mesh
+
+        return create_mesh(self)
+
+    def create_stepper(self, domain: Domain, dt: float) -> SteadyStepper | UnsteadyStepper:
+        """The full-order solver, at its initial state."""
+        from fom.flow.discretisation import Discretisation
+        from fom.flow.steady import SteadyStepper
+        from fom.flow.unsteady import UnsteadyStepper
+
+        discretisation = Discretisation(self, domain)
+        if self.scheme == "steady":
+            return SteadyStepper(discretisation, dt)
+        return UnsteadyStepper(discretisation, dt)
+
+    def create_physics(self, domain: Domain) -> FlowPhysics:
+        """What a reduced model needs besides the snapshots."""
+        from fom.flow.discretisation import Discretisation
+        from fom.flow.physics import FlowPhysics
+
+        return FlowPhysics(Discretisation(self, domain))
+
+    def amplitudes(self) -> list[Expression]:
+        """The distinct functions of time that multiply boundary values and the body force."""
+        return [Expression(formula) for formula in self.amplitude_formulas()]
+
+    def amplitude_formulas(self) -> list[Formula]:
+        """``amplitudes()`` as written in the case."""
+        terms = [*self.boundaries.values(), self.body_force]
+        return sorted({t.amplitude for t in terms if t and t.amplitude is not None}, key=str)
+
+    def summarise(self, series: dict[str, np.ndarray]) -> dict[str, float | None]:
+        """Final and peak forces and the Strouhal number; None for those that do not apply."""
+        return summarise_series(series, self.forces)

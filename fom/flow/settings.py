@@ -1,0 +1,97 @@
+"""The sub-tables of a case file's ``[flow]`` table."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from fom.errors import InputError, require_positive
+from fom.expression import Expression
+
+Formula = str | float
+
+
+def _check_product(profile: tuple[Formula, ...], amplitude: Formula | None) -> None:
+    for formula in profile:
+        Expression(formula)
+    if amplitude is not None and Expression(amplitude).variables - {"t"}:
+        raise InputError(
+            f"The amplitude {amplitude!r} may depend on t alone; move x, y and z to the profile."
+        )
+
+
+@dataclass(frozen=True)
+class Boundary:
+    """u = 0 (wall), u = amplitude(t) velocity (velocity), u·n = 0 (slip) or ν ∂u/∂n = p n."""
+
+    type: Literal["wall", "velocity", "slip", "outflow"]
+    velocity: tuple[Formula, ...] = ()
+    amplitude: Formula | None = None
+
+    def __post_init__(self) -> None:
+        if self.type == "velocity" and not self.velocity:
+            raise InputError('A boundary of type "velocity" needs values, as in velocity = [1, 0].')
+        if self.type != "velocity" and (self.velocity or self.amplitude is not None):
+            raise InputError(
+                f'A boundary of type "{self.type}" takes no velocity or amplitude; '
+                'remove them, or use type = "velocity".'
+            )
+        _check_product(self.velocity, self.amplitude)
+
+
+@dataclass(frozen=True)
+class BodyForce:
+    """The force per unit mass f = amplitude(t) profile."""
+
+    profile: tuple[Formula, ...]
+    amplitude: Formula | None = None
+
+    def __post_init__(self) -> None:
+        _check_product(self.profile, self.amplitude)
+
+
+@dataclass(frozen=True)
+class Forces:
+    """Drag (x) and lift (y) on a boundary, as coefficients 2 F / (velocity² length span)."""
+
+    boundary: str
+    velocity: float = 1.0
+    length: float = 1.0
+    span: float = 1.0
+
+    def __post_init__(self) -> None:
+        require_positive(velocity=self.velocity, length=self.length, span=self.span)
+
+    @property
+    def scale(self) -> float:
+        """The coefficient of a unit force."""
+        return 2 / (self.velocity**2 * self.length * self.span)
+
+
+@dataclass(frozen=True)
+class Channel:
+    """Shape and grading of the built-in channels: height 0.41, a cylinder of diameter 0.1."""
+
+    length: float = 2.2
+    cylinder_x: float = 0.2
+    stretch: float = 4.0  # cell length at the outlet over that just behind the cylinder
+    layers: float = 0.25  # cells along the cylinder's axis for each cell round it
+
+    def __post_init__(self) -> None:
+        require_positive(stretch=self.stretch, layers=self.layers)
+        if not 0.15 <= self.cylinder_x <= self.length - 0.15:
+            raise InputError(
+                f"cylinder_x = {self.cylinder_x} must lie at least 0.15 from both ends "
+                f"of the channel, whose length is {self.length}."
+            )
+
+
+@dataclass(frozen=True)
+class Solver:
+    """How the linear systems are solved. ``petsc`` options override the method's own."""
+
+    method: Literal["auto", "direct", "iterative"] = "auto"
+    tolerance: float = 1e-8
+    petsc: dict[str, str | int | float | bool] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not 0 < self.tolerance < 1:
+            raise InputError(f"tolerance must lie between 0 and 1, not {self.tolerance}.")

@@ -1,0 +1,102 @@
+"""The generalised Stokes problem under the flow's boundary conditions."""
+
+import math
+
+import numpy as np
+
+from fom.backend import PETSc
+from fom.errors import InputError, SolverError
+from fom.flow.constraints import Constraints
+from fom.flow.operators import Operator, Operators
+from fom.flow.settings import Solver
+from fom.flow.stokes.direct import configure_direct
+from fom.flow.stokes.iterative import configure_iterative
+from fom.flow.stokes.system import create_system
+
+# Up to so many unknowns, by dimension, the factors fit in a few GB and beat iterating.
+_DIRECT_UNKNOWNS = {2: 1_000_000, 3: 120_000}
+_REASONS = {v: k for k, v in vars(PETSc.KSP.ConvergedReason).items() if isinstance(v, int)}
+
+
+class StokesSolver:
+    """Solves A u + Gᵀp = b and G u = c, with A = mass M + stiffness S. Set up once.
+
+    Arrays hold a rank's own unknowns. In an enclosed flow the pressure has zero mean.
+
+    Attributes:
+        momentum: A, with no boundary conditions.
+        matrix: The system for a *correction*, whose unknowns are those of `SaddleSystem`.
+        iterations: Of the last solve.
+    """
+
+    def __init__(
+        self,
+        operators: Operators,
+        constraints: Constraints,
+        mass: float,
+        stiffness: float,
+        settings: Solver,
+    ) -> None:
+        self._operators, self._constraints = operators, constraints
+        self._tolerance = settings.tolerance
+        self.momentum = Operator(operators.velocity_matrix(mass, stiffness))
+        system = create_system(operators, constraints, self.momentum.matrix, mass, stiffness)
+        self._pressure_scale = system.pressure_scale
+        is_large = operators.dofs > _DIRECT_UNKNOWNS[operators.dimension]
+        self.is_iterative = (
+            is_large if settings.method == "auto" else settings.method == "iterative"
+        )
+        configure = configure_iterative if self.is_iterative else configure_direct
+        try:
+            self._krylov = configure(system, settings.petsc)
+        except PETSc.Error as error:
+            reason = " ".join(str(error).splitlines()[-1:]).split("] ")[-1]
+            if settings.petsc:
+                raise InputError(f"PETSc failed ({reason}). Check [flow.solver.petsc]") from None
+            raise SolverError(f"PETSc could not set up the solver ({reason})") from None
+        self.matrix, self.preconditioner = self._krylov.getOperators()[0], self._krylov.pc
+        self._x, self._b = self.matrix.createVecs()
+        self.iterations = 0
+
+    def solve(
+        self, load: np.ndarray, u: np.ndarray, p: np.ndarray, divergence: np.ndarray | float = 0.0
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The solution for b = ``load`` and c = ``divergence``, from the guess (u, p).
+
+        The result has the boundary values of ``u``.
+        """
+        self._b.array_w[:] = self.residual(load, u, p, divergence)
+        if self.is_iterative:
+            size = math.sqrt(self._operators.dot(load, load))
+            self._krylov.setTolerances(
+                rtol=self._tolerance, atol=max(self._tolerance * size, 1e-300)
+            )
+        self._krylov.solve(self._b, self._x)
+        self.iterations = self._krylov.getIterationNumber()
+        if (reason := self._krylov.getConvergedReason()) < 0:
+            raise SolverError(
+                f"the linear solver failed with {_REASONS[reason]} after {self.iterations} "
+                "iterations. Lower dt, or change the method or the options in [flow.solver]"
+            )
+        return self.corrected(u, p, self._x.array_r)
+
+    def residual(
+        self, load: np.ndarray, u: np.ndarray, p: np.ndarray, divergence: np.ndarray | float = 0.0
+    ) -> np.ndarray:
+        """The right-hand side of the system for the correction to (u, p)."""
+        operators = self._operators
+        unbalanced = load - self.momentum @ u - operators.divergence.transposed_times(p)
+        momentum = self._constraints.basis.transposed_times(unbalanced)
+        continuity = divergence - operators.divergence @ u
+        if self._constraints.is_enclosed:  # no correction can change the net flux
+            continuity -= operators.comm.allreduce(continuity.sum()) * operators.pressure_weights
+        return np.concatenate([momentum, self._pressure_scale * continuity])
+
+    def corrected(
+        self, u: np.ndarray, p: np.ndarray, correction: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        free = len(correction) - len(p)
+        p = p + self._pressure_scale * correction[free:]
+        if self._constraints.is_enclosed:
+            p -= self._operators.dot(self._operators.pressure_weights, p)
+        return u + self._constraints.basis @ correction[:free], p

@@ -1,0 +1,79 @@
+"""The symmetric saddle point system on the free unknowns."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fom.backend import PETSc
+from fom.errors import InputError
+from fom.flow.constraints import Constraints
+from fom.flow.operators import Operators
+
+
+@dataclass(frozen=True)
+class SaddleSystem:
+    """[[A, Bᵀ], [B, 0]] with A = Tᵀ(mass M + stiffness S)T and B = s G T.
+
+    Each rank's unknowns are its free velocities y, then its pressures divided by s. The scale s
+    gives the Schur complement the size of A, so that one residual norm weighs both equations.
+    """
+
+    operators: Operators
+    constraints: Constraints
+    A: Any
+    B: Any
+    Bt: Any
+    pressure_scale: float
+    mass: float
+    stiffness: float
+
+    @property
+    def is_enclosed(self) -> bool:
+        return self.constraints.is_enclosed
+
+    @cached_property
+    def mass_diagonal(self) -> Any:
+        """The diagonal of TᵀM T."""
+        basis = self.constraints.basis.matrix
+        squares, diagonal = basis.copy(), self.A.createVecLeft()
+        starts, columns, values = basis.getValuesCSR()
+        squares.setValuesCSR(starts, columns, values**2)
+        squares.assemble()
+        squares.multTranspose(self.operators.mass.matrix.getDiagonal(), diagonal)
+        return diagonal
+
+    def nest(self, corner: Any = None) -> Any:
+        return PETSc.Mat().createNest([[self.A, self.Bt], [self.B, corner]], comm=self.A.comm)
+
+    def pinned(self, value: float) -> Any:
+        """A diagonal pressure matrix, zero but for a last entry that sets a missing level."""
+        diagonal = self.B.createVecLeft()
+        diagonal.zeroEntries()
+        if self.is_enclosed and diagonal.local_size and diagonal.owner_range[1] == diagonal.size:
+            diagonal.array[-1] = value
+        matrix = PETSc.Mat().createAIJ((diagonal.sizes,) * 2, nnz=(1, 0), comm=self.A.comm)
+        matrix.setDiagonal(diagonal)
+        return matrix
+
+
+def create_system(
+    operators: Operators, constraints: Constraints, momentum: Any, mass: float, stiffness: float
+) -> SaddleSystem:
+    basis = constraints.basis.matrix
+    A = momentum.ptap(basis)
+    B = operators.divergence.matrix.matMult(basis)
+    row_sizes = B.createVecLeft()
+    row_sizes.array_w[:] = np.diff(B.getValuesCSR()[0])
+    if row_sizes.min()[1] == 0:
+        raise InputError(
+            "A cell of the mesh has no velocity node off the boundary, which leaves its pressure "
+            "undetermined. Refine the mesh, above all in its corners"
+        )
+    typical_diagonal = A.getDiagonal().sum() / A.size[0]
+    scale = typical_diagonal * math.sqrt(B.size[0]) / B.norm()
+    B.scale(scale)
+    Bt = B.transpose(PETSc.Mat())
+    return SaddleSystem(operators, constraints, A, B, Bt, scale, mass, stiffness)

@@ -1,0 +1,60 @@
+"""Benchmark quantities from the force history of a full or a reduced model."""
+
+import numpy as np
+
+from fom.flow.settings import Forces
+
+PERIODS = 10  # at most so many of the last shedding periods make up the developed flow
+LEAST_AMPLITUDE = 1e-4  # a lift coefficient that varies by less is noise, not shedding
+
+
+def summarise_series(
+    series: dict[str, np.ndarray], forces: Forces | None
+) -> dict[str, float | None]:
+    """Final values, peaks and the Strouhal number St = length / (velocity period).
+
+    Where the lift oscillates to the end of the run, peaks and period come from the last whole
+    periods. Otherwise there is no Strouhal number, and the peaks are those after the first
+    tenth of the run, which holds the pressure surge of an impulsive start.
+    """
+    finals = ("drag", "lift", "pressure_difference")
+    summary: dict[str, float | None] = dict.fromkeys((*finals, "drag_max", "lift_max", "strouhal"))
+    time = series["time"]
+    if len(time) == 0 or not all(np.isfinite(series[n]).all() for n in finals if n in series):
+        return summary
+    summary |= {name: float(series[name][-1]) for name in finals if name in series}
+    if forces is None or "lift" not in series:
+        return summary
+
+    window = time >= time[0] + 0.1 * (time[-1] - time[0])
+    starts = _period_starts(time, series["lift"])
+    if len(starts):
+        window = (time >= starts[0]) & (time <= starts[-1])
+        summary["strouhal"] = forces.length / (forces.velocity * float(np.diff(starts).mean()))
+    return summary | {f"{name}_max": _peak(series[name][window]) for name in ("drag", "lift")}
+
+
+def _period_starts(time: np.ndarray, lift: np.ndarray) -> np.ndarray:
+    """When the lift rises through its mean in the run's second half; empty unless it sheds."""
+    late = time >= (time[0] + time[-1]) / 2
+    if late.sum() < 8:
+        return np.empty(0)
+    time, lift = time[late], lift[late] - lift[late].mean()
+    band = max(0.5 * lift.std(), LEAST_AMPLITUDE)
+    # A period counts only if the lift crosses the whole band, so ripples about the mean do not.
+    outside = np.flatnonzero(np.abs(lift) > band)
+    risen = outside[1:][(lift[outside[:-1]] < 0) & (lift[outside[1:]] > 0)]
+    rising = np.flatnonzero((lift[:-1] <= 0) & (lift[1:] > 0))
+    k = rising[np.searchsorted(rising, risen) - 1][-PERIODS - 1 :]
+    starts = time[k] - lift[k] * (time[k + 1] - time[k]) / (lift[k + 1] - lift[k])
+    sheds_to_the_end = len(starts) > 1 and time[-1] - starts[-1] < 2 * np.diff(starts).max()
+    return starts if sheds_to_the_end else np.empty(0)
+
+
+def _peak(values: np.ndarray) -> float:
+    """The maximum, through a parabola where it lies between samples."""
+    k = int(values.argmax())
+    if k in (0, len(values) - 1):
+        return float(values[k])
+    before, top, after = values[k - 1 : k + 2]
+    return float(top + (after - before) ** 2 / (8 * (2 * top - before - after)))
