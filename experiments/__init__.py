@@ -1,0 +1,62 @@
+"""Cases, run folders and reports: each command of the command line as a Python function.
+
+The names in `__all__` are the public interface. They load on first use, so that
+`adrom --help` starts at once and nothing imports DOLFINx before it must.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from experiments.case import Case, case_names, load_case
+    from experiments.comparison import run_compare
+    from experiments.dns import run_dns
+    from experiments.folder import RunFolder
+    from experiments.pipeline import run_all
+    from experiments.pod import run_pod
+    from experiments.reduction import Reduction, load_reduction
+    from experiments.report import write_report
+    from experiments.results import RomResult
+    from experiments.roms import run_rom
+
+__all__ = [
+    "Case",
+    "Reduction",
+    "RomResult",
+    "RunFolder",
+    "case_names",
+    "load_case",
+    "load_reduction",
+    "run_all",
+    "run_compare",
+    "run_dns",
+    "run_pod",
+    "run_rom",
+    "write_report",
+]
+
+_MODULES = {
+    "Case": "case",
+    "Reduction": "reduction",
+    "RomResult": "results",
+    "RunFolder": "folder",
+    "case_names": "case",
+    "load_case": "case",
+    "load_reduction": "reduction",
+    "run_all": "pipeline",
+    "run_compare": "comparison",
+    "run_dns": "dns",
+    "run_pod": "pod",
+    "run_rom": "roms",
+    "write_report": "report",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'experiments' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"experiments.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

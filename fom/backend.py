@@ -11,6 +11,7 @@ import filelock
 
 from fom.errors import InputError
 from fom.parallel import Comm, on_root
+from fom.threads import share_cores
 
 __all__ = ["MPI", "PETSc", "basix", "compile_form", "dolfinx", "mpi_comm", "ufl"]
 
@@ -30,6 +31,8 @@ import dolfinx.fem.petsc
 import ufl
 from mpi4py import MPI
 from petsc4py import PETSc
+
+share_cores(MPI.COMM_WORLD.size)
 
 
 def mpi_comm(comm: Comm) -> Comm:

@@ -42,7 +42,9 @@ class Burgers:
         if self.scheme not in IMPLICITNESS:
             raise InputError(f"scheme must be one of {', '.join(IMPLICITNESS)}, not {self.scheme}")
         if others := Expression(self.initial).variables - {"x"}:
-            raise InputError(f"initial is a formula in x alone, but uses {', '.join(sorted(others))}")
+            raise InputError(
+                f"initial is a formula in x alone, but uses {', '.join(sorted(others))}"
+            )
 
     def initial_values(self) -> np.ndarray:
         """u(0) at the nodes from left to right, with the Dirichlet values at the ends."""
@@ -57,6 +59,10 @@ class Burgers:
         h = (self.interval[1] - self.interval[0]) / self.cells
         speed_squared = float(np.max(self.initial_values() ** 2))
         return min(h**2 / (6 * self.nu), 2 * self.nu / speed_squared if speed_squared else np.inf)
+
+    def memory_estimate(self) -> float:
+        """Bytes that the DNS needs on all ranks together."""
+        return 1e3 * self.cells
 
     def create_mesh(self) -> MeshData:
         return create_line_mesh(self._nodes())

@@ -1,4 +1,4 @@
-"""The physics of a field with steady Dirichlet values and no constraint: Burgers, or users' data."""
+"""The physics of a field with steady Dirichlet values and no constraint, as in Burgers."""
 
 from collections.abc import Callable
 

@@ -26,7 +26,7 @@ class Exchange:
         return self._swap(owned.take(self._served, 0), self._served_counts, self._wanted_counts)
 
     def reduce(self, wanted: np.ndarray, combine: np.ufunc | None, start: float = 0) -> np.ndarray:
-        """The owned rows, combining all ranks' copies, or keeping any one where there is no rule."""
+        """The owned rows, combining all ranks' copies or, with no rule, keeping any one."""
         if self._is_identity:
             return wanted
         received = self._swap(wanted, self._wanted_counts, self._served_counts)

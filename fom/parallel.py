@@ -38,13 +38,12 @@ def launched_in_parallel() -> bool:
 
 def world() -> Comm:
     """All ranks of this job. A lone process is spared the cost of starting MPI."""
-    if "mpi4py.MPI" in sys.modules and sys.modules["mpi4py.MPI"].COMM_WORLD.size > 1:
-        return sys.modules["mpi4py.MPI"].COMM_WORLD
-    if launched_in_parallel():
-        from fom.backend import MPI
+    loaded = sys.modules.get("mpi4py.MPI")
+    if not (loaded.COMM_WORLD.size > 1 if loaded else launched_in_parallel()):
+        return SERIAL
+    from fom.backend import MPI
 
-        return MPI.COMM_WORLD
-    return SERIAL
+    return MPI.COMM_WORLD
 
 
 def share(total: int, comm: Comm) -> range:
@@ -64,9 +63,7 @@ def on_all[T](comm: Comm, work: Callable[[], T]) -> T:
     _wait_idly(comm)
     for rank, reported in enumerate(comm.allgather(failure)):
         if reported is not None:
-            first = failure if rank == comm.rank and failure else reported
-            first.__dict__["on_every_rank"] = True
-            raise first
+            raise failure if rank == comm.rank and failure else reported
     return result
 
 

@@ -48,9 +48,10 @@ class Schedule:
         old = self.snapshot_steps
         parts, rest = divmod(self._step_at("t_end", t_end) - old.start, old.step)
         if rest:
+            next_time = (old.start + (parts + 1) * old.step) * self.dt
             raise InputError(
                 f"t_end = {t_end:g} misses this run's snapshot times, which are "
-                f"{old.step * self.dt:g} apart. Use {(old.start + (parts + 1) * old.step) * self.dt:g}"
+                f"{old.step * self.dt:g} apart. Use {next_time:g}"
             )
         return replace(self, t_end=t_end, snapshots=parts + 1)
 

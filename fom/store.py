@@ -29,7 +29,15 @@ class Store:
 
     @property
     def has_mesh(self) -> bool:
-        return from_root(self.comm, (self.path / "mesh.h5").exists)
+        return not from_root(self.comm, (self.path / "mass.h5").exists)
+
+    def layout(self) -> list[Any]:
+        """Equal for stores whose rows mean the same."""
+        names = ["mesh", "space"] if self.has_mesh else ["mass"]
+        files = from_root(self.comm, lambda: [open_arrays(self.path / f"{n}.h5", n) for n in names])
+        # Node coordinates follow from the mesh, up to a round-off that the partition decides.
+        arrays = {name: (entry.shape, entry.checksum) for name, entry in files[0].entries.items()}
+        return [arrays, files[-1].attributes]
 
     def write_mesh(self, mesh: MeshData | None) -> None:
         """Keep the mesh that rank 0 holds."""
@@ -75,6 +83,19 @@ class Store:
 
         element = self.open_space().attributes
         return Space(self.create_domain(), element["degree"], element["components"])
+
+    def write_mass_matrix(self, matrix: Any) -> None:
+        """Keep a SciPy sparse mass matrix in place of a mesh."""
+        csr = matrix.tocsr()
+        arrays = {"data": csr.data.astype(float), "indices": csr.indices, "indptr": csr.indptr}
+        on_root(self.comm, lambda: write_arrays(self.path / "mass.h5", "mass", {}, arrays))
+
+    def read_mass_matrix(self) -> Any:
+        import scipy.sparse
+
+        file = open_arrays(self.path / "mass.h5", "mass")
+        data, indices, starts = (file.read(name) for name in ("data", "indices", "indptr"))
+        return scipy.sparse.csr_array((data, indices, starts), shape=(len(starts) - 1,) * 2)
 
     def write_snapshot(self, index: int, time: float, rows: np.ndarray) -> None:
         folder = self.path / "snapshots"

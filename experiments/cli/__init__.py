@@ -1,0 +1,11 @@
+"""The `adrom` command."""
+
+from collections.abc import Sequence
+
+from experiments.cli.parser import parse
+from experiments.cli.session import run_session
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command. The status is 0 for done, 1 for failed or diverged, 2 for bad input."""
+    return run_session(parse(arguments))

@@ -1,0 +1,62 @@
+"""Strict JSON, and the versions that a run records."""
+
+import json
+import math
+import platform
+import sys
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from fom.errors import InputError
+from rom.archive import write_atomically
+
+FORMAT_VERSION = 1
+
+
+def to_json(value: Any, indent: int | None = None) -> str:
+    """JSON with null for every number that is not finite."""
+    return json.dumps(_plain(value), indent=indent, allow_nan=False)
+
+
+def write_record(path: Path, kind: str, record: dict[str, Any]) -> None:
+    header = {"format": f"adrom-{kind}", "format_version": FORMAT_VERSION}
+    write_atomically(path, (to_json(header | record, indent=1) + "\n").encode())
+
+
+def read_record(path: Path, kind: str) -> dict[str, Any]:
+    try:
+        record = json.loads(path.read_bytes())
+        found, is_newer = record.pop("format"), record.pop("format_version") > FORMAT_VERSION
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise InputError(f"{path} is truncated, damaged or not an adrom file. Restore it") from None
+    if found != f"adrom-{kind}":
+        raise InputError(f"{path} holds '{found}', not 'adrom-{kind}'")
+    if is_newer:
+        raise InputError(f"{path} has a format version newer than this adrom's. Upgrade adrom")
+    return record
+
+
+def adrom_version() -> str:
+    try:
+        return metadata.version("adrom")
+    except metadata.PackageNotFoundError:
+        return "uninstalled"
+
+
+def library_versions() -> dict[str, str]:
+    versions = {"adrom": adrom_version(), "python": platform.python_version()}
+    versions |= {name: metadata.version(name) for name in ("numpy", "scipy", "numba", "h5py")}
+    loaded = (name for name in ("dolfinx", "petsc4py", "mpi4py") if name in sys.modules)
+    return versions | {name: sys.modules[name].__version__ for name in loaded}
+
+
+def _plain(value: Any) -> Any:
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return str(value) if isinstance(value, Path) else value

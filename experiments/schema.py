@@ -1,0 +1,63 @@
+"""Checks a table of settings against the dataclass that is its schema."""
+
+import contextlib
+import dataclasses
+import re
+import types
+import typing
+from typing import Any
+
+import msgspec
+
+from fom.errors import InputError
+from rom.checks import require_known
+
+
+def build[T](kind: type[T], table: dict[str, Any]) -> T:
+    """The dataclass of a table. An error names the key, and for an unknown one the nearest."""
+    try:
+        return msgspec.convert(_checked(kind, table, ""), kind)
+    except msgspec.ValidationError as error:
+        reason, _, place = str(error).partition(" - at `$.")
+        reason = reason if error.__cause__ else _in_toml_terms(reason)
+        raise InputError(f"in {place.rstrip('`')}: {reason}" if place else reason) from None
+
+
+def to_table(value: Any) -> Any:
+    """Plain tables and lists, with unset keys left out, as TOML has no null."""
+    value = msgspec.to_builtins(value)
+    if isinstance(value, dict):
+        return {key: to_table(item) for key, item in value.items() if item is not None}
+    return [to_table(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+def _checked(kind: Any, value: Any, place: str) -> Any:
+    """Refuse unknown keys and choices, and read numbers that were saved in quotes."""
+    kind = getattr(kind, "__value__", kind)
+    origin, arguments = typing.get_origin(kind), typing.get_args(kind)
+    if origin in (typing.Union, types.UnionType):
+        for option in [] if str in arguments else arguments:
+            value = _checked(option, value, place)
+    elif dataclasses.is_dataclass(kind) and isinstance(value, dict):
+        hints = typing.get_type_hints(kind)
+        for key in value:
+            require_known(f"key in [{place}]" if place else "top-level key", key, hints)
+        return {k: _checked(hints[k], v, f"{place}.{k}".lstrip(".")) for k, v in value.items()}
+    elif origin is dict and isinstance(value, dict):
+        return {k: _checked(arguments[1], v, f"{place}.{k}") for k, v in value.items()}
+    elif origin is tuple and isinstance(value, list):
+        return [_checked(arguments[0], item, place) for item in value]
+    elif origin is typing.Literal and isinstance(value, str):
+        require_known(place, value, map(str, arguments))
+    elif kind in (int, float) and isinstance(value, str | float):
+        with contextlib.suppress(ValueError):
+            number = float(value)
+            return int(number) if kind is int and number.is_integer() else number
+    return value
+
+
+def _in_toml_terms(reason: str) -> str:
+    reason = re.sub(r"^Object missing required field", "missing the key", reason)
+    return (
+        reason.replace("Expected", "expected").replace("`object", "`table").replace(" | null", "")
+    )

@@ -1,0 +1,103 @@
+"""Summaries as rows of text, for the terminal and the report alike."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+type Table = list[list[str]]
+
+_NONE = "-"
+_USUAL = {"filter": "differential", "deconvolution": "lavrentiev", "penalty": "l2"}
+_FORCES = {"drag_max": "drag max", "lift_max": "lift max", "strouhal": "Strouhal"}
+_SCORED_ON = {
+    "against": "on the unseen run {against}",
+    "beyond": "on the unseen time beyond the training window",
+    "training": "on the data that the models were tuned on",
+}
+
+
+def cell(value: Any, digits: int = 4) -> str:
+    if value is None or (isinstance(value, float) and not math.isfinite(value)):
+        return _NONE
+    return f"{value:.{digits}g}" if isinstance(value, float) else str(value)
+
+
+def as_text(table: Table) -> str:
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in table)
+
+
+def facts(summary: dict[str, Any]) -> Table:
+    """One row for each single value."""
+    single = {k: v for k, v in summary.items() if isinstance(v, str | int | float)}
+    return [[key.replace("_", " "), cell(value, 6)] for key, value in single.items()]
+
+
+def describe(parameters: dict[str, Any]) -> str:
+    """A closure's parameters, without the usual choices."""
+    shown = {key: value for key, value in parameters.items() if _USUAL.get(key) != value}
+    return " ".join(v if isinstance(v, str) else f"{k}={cell(v, 3)}" for k, v in shown.items())
+
+
+def roms(summaries: Sequence[dict[str, Any]]) -> Table:
+    """One row for each ROM, and one for the DNS's forces where it has any."""
+    rows = [_rom_row(summary) for summary in summaries]
+    if dns := next((summary["dns"] for summary in summaries if summary.get("dns")), None):
+        rows.append({"model": "DNS"} | {name: cell(dns.get(key)) for key, name in _FORCES.items()})
+    return _without_empty_columns(rows)
+
+
+def ranking(summary: dict[str, Any]) -> Table:
+    rows = [
+        {
+            "rank": str(place),
+            "model": entry["model"],
+            "training score": cell(entry["training_error"]),
+            "error": "diverged" if entry["diverged"] else cell(entry["error"]),
+            "/ projection": cell(_ratio(entry["error"], summary["projection_error"]), 3),
+            "energy / DNS": cell(_ratio(entry["energy"], summary["dns_energy"]), 3),
+            "parameters": describe(entry["parameters"]),
+        }
+        for place, entry in enumerate(summary["models"], 1)
+    ]
+    return _without_empty_columns(rows)
+
+
+def ranking_caption(summary: dict[str, Any]) -> str:
+    return (
+        f"Ranked by the {summary['objective']} score within the training data. Error and energy "
+        f"are {_SCORED_ON[summary['scored_on']].format(**summary)}, where the projection error "
+        f"is {cell(summary['projection_error'])}."
+    )
+
+
+def _rom_row(summary: dict[str, Any]) -> dict[str, str]:
+    has_beyond = cell(summary["projection_error_beyond"]) != _NONE
+    suffix = "_inside" if has_beyond else ""
+    ending = f"diverged at t = {summary['diverged_at']:g}" if summary["diverged"] else None
+    noise = {"noise": summary["noise"], "seed": summary["seed"]} if summary["noise"] else {}
+    return {
+        "model": summary["model"],
+        "r": str(summary["modes"]),
+        "error": ending or cell(summary["error" + suffix]),
+        "projection": cell(summary["projection_error" + suffix]),
+        "error beyond": cell(summary["error_beyond"]),
+        "projection beyond": cell(summary["projection_error_beyond"]),
+        "energy / DNS": cell(_ratio(summary["energy_beyond"], summary["dns_energy_beyond"]), 3),
+        "error filtered": cell(summary["error_filtered"]),
+        **{name: cell(summary.get(key)) for key, name in _FORCES.items()},
+        "ms": cell(1e3 * summary["online_seconds"], 3),
+        "parameters": describe(summary["parameters"] | noise)
+        + (" (tuned on the training window)" if summary["tuned"] else ""),
+    }
+
+
+def _ratio(value: float | None, unit: float | None) -> float | None:
+    return value / unit if value is not None and unit else None
+
+
+def _without_empty_columns(rows: list[dict[str, str]]) -> Table:
+    if not rows:
+        return []
+    columns = [key for key in rows[0] if any(row.get(key) not in (_NONE, "", None) for row in rows)]
+    return [columns, *([row.get(key, "") for key in columns] for row in rows)]

@@ -1,0 +1,60 @@
+"""All that this package sees of a spatial discretisation."""
+
+from collections.abc import Iterator
+from typing import Any, Protocol
+
+import numpy as np
+
+from rom.checks import InputError
+
+
+class Discretisation(Protocol):
+    """A *block* is an array (len(rows), k): this rank's rows of k vectors. Calls are collective."""
+
+    @property
+    def comm(self) -> Any:
+        """An mpi4py communicator, or None on one process."""
+
+    @property
+    def rows(self) -> range:
+        """The rows that this rank owns."""
+
+    def apply_mass(self, block: np.ndarray) -> np.ndarray: ...
+
+    def apply_stiffness(self, block: np.ndarray) -> np.ndarray: ...
+
+    def quadrature(self, block: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """Weights (q,), values (q, c, k) and gradients (q, c, d, k), a chunk of cells at a time.
+
+        c counts the field's components and d the space dimensions.
+        """
+
+
+class MassMatrix:
+    """A discretisation known by its dense or sparse mass matrix alone, which is enough for POD."""
+
+    comm = None
+
+    def __init__(self, matrix: Any) -> None:
+        self._matrix, self.rows = matrix, range(matrix.shape[0])
+
+    def apply_mass(self, block: np.ndarray) -> np.ndarray:
+        return self._matrix @ block
+
+    def apply_stiffness(self, block: np.ndarray) -> np.ndarray:
+        raise InputError("a mass matrix gives no stiffness: a ROM needs the grid or mesh as well")
+
+    def quadrature(self, block: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        raise InputError("a mass matrix gives no convection: a ROM needs the grid or mesh as well")
+
+
+def total(discretisation: Discretisation, local: np.ndarray) -> np.ndarray:
+    """The sum of an array over all ranks, the same to the last bit on each."""
+    comm = discretisation.comm
+    return local if comm is None or comm.size == 1 else comm.bcast(comm.reduce(local))
+
+
+def longest_rows(discretisation: Discretisation) -> int:
+    """The most rows on any rank, so that all ranks cut their work into the same pieces."""
+    comm, count = discretisation.comm, len(discretisation.rows)
+    return max(1, count if comm is None else max(comm.allgather(count)))

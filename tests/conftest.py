@@ -1,0 +1,36 @@
+import os
+
+# Before NumPy loads: the suite runs two workers and MPI jobs on few cores.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+import shutil
+
+import pytest
+from hypothesis import settings
+
+import experiments
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def paper_run(tmp_path_factory):
+    """The `burgers` case with its POD. Tests may add ROMs to it, and must change nothing else."""
+    folder = tmp_path_factory.mktemp("paper") / "run"
+    experiments.run_dns("burgers", folder)
+    experiments.run_pod(folder)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def _small_template(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("small") / "run"
+    experiments.run_dns("burgers", folder, nu=0.02, cells=48, dt=1e-3, t_end=0.4, snapshots=21)
+    return folder
+
+
+@pytest.fixture
+def small_run(_small_template, tmp_path):
+    """A private copy of a finished Burgers DNS: ν = 0.02, 48 cells, 21 snapshots to t = 0.4."""
+    return shutil.copytree(_small_template, tmp_path / "run")
