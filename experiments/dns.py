@@ -48,7 +48,7 @@ def run_dns(
     case = overridden(given, overrides)
     assert case.time is not None
     run.require_free(overwrite)
-    size = (case.burgers.memory_estimate() if case.burgers else 0) / run.comm.size
+    size = case.problem.memory_estimate() / run.comm.size
     on_root(run.comm, lambda: require_memory(size, "this DNS", "Use fewer cells, or more nodes"))
     # Everything that can refuse the case comes before anything is written or removed.
     mesh = on_root(run.comm, case.problem.create_mesh)

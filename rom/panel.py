@@ -13,7 +13,8 @@ from numba.extending import intrinsic
 
 from rom.packing import PANEL_WIDTHS
 
-_DOUBLE, _LANE = ir.DoubleType(), ir.IntType(32)
+_LANES = PANEL_WIDTHS.step
+_VECTOR, _INDEX = ir.VectorType(ir.DoubleType(), _LANES), ir.IntType(32)
 
 
 @intrinsic
@@ -45,13 +46,12 @@ def sum_panel(
         )
         done = builder.append_basic_block("done")
         switch = builder.switch(width, done)
-        for lanes in PANEL_WIDTHS:
-            block = builder.append_basic_block(f"width{lanes}")
-            switch.add_case(lanes, block)
+        for case in PANEL_WIDTHS:
+            block = builder.append_basic_block(f"width{case}")
+            switch.add_case(case, block)
             builder.position_at_end(block)
-            panel = _Panel(builder, lanes, builder.gep(table, [start]))
-            total = panel.sum(z, count, y, y_count, backward)
-            builder.store(total, panel.as_vector(builder.gep(out, [first])), align=8)
+            panel = _Panel(builder, case, builder.gep(table, [start]))
+            panel.sum_into(builder.gep(out, [first]), z, count, y, y_count, backward)
             builder.branch(done)
         builder.position_at_end(done)
         return context.get_dummy_value()
@@ -60,37 +60,32 @@ def sum_panel(
 
 
 class _Panel:
-    """Emits the loops for one width."""
+    """Emits the loops for one width, whose columns are each a few vectors."""
 
-    def __init__(self, builder: Any, lanes: int, table: Any) -> None:
-        self._builder, self._lanes, self._table = builder, lanes, table
-        self._vector = ir.VectorType(_DOUBLE, lanes)
-        self._fma = cgutils.get_or_insert_function(
-            builder.module,
-            ir.FunctionType(self._vector, [self._vector] * 3),
-            f"llvm.fmuladd.v{lanes}f64",
-        )
+    def __init__(self, builder: Any, width: int, table: Any) -> None:
+        self._builder, self._width, self._table = builder, width, table
+        self._offsets = range(0, width, _LANES)
+        signature = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
+        name = f"llvm.fmuladd.v{_LANES}f64"
+        self._fma = cgutils.get_or_insert_function(builder.module, signature, name)
 
-    def sum(self, z: Any, count: Any, y: Any, y_count: Any, backward: Any) -> Any:
+    def sum_into(self, out: Any, z: Any, count: Any, y: Any, y_count: Any, backward: Any) -> None:
         b, one = self._builder, count.type(1)
-        total = cgutils.alloca_once_value(b, self._column(count.type(0)))
-        row = cgutils.alloca_once(b, self._vector)
+        total = self._sums(self._column(count.type(0)))
         with cgutils.for_range(b, count) as outer:
             mirrored = b.sub(b.sub(count, one), outer.index)
             i = b.select(cgutils.is_not_null(b, backward), mirrored, outer.index)
             head = self._row_start(i, count)
-            b.store(self._column(head), row)
+            row = self._sums(self._column(head))
             shift = b.sub(b.add(head, one), i)
             with cgutils.for_range(b, count, start=i) as inner:
                 self._add(row, self._column(b.add(shift, inner.index)), z, inner.index)
-            self._add(total, b.load(row), z, i)
+            self._add(total, [b.load(part) for part in row], z, i)
         tail = self._row_start(count, count)
         with cgutils.for_range(b, y_count) as extra:
             self._add(total, self._column(b.add(tail, extra.index)), y, extra.index)
-        return b.load(total)
-
-    def as_vector(self, pointer: Any) -> Any:
-        return self._builder.bitcast(pointer, self._vector.as_pointer())
+        for part, place in zip(total, self._vectors(out), strict=True):
+            b.store(b.load(part), place, align=8)
 
     def _row_start(self, i: Any, count: Any) -> Any:
         """1 + i (2 count + 3 − i)/2: each earlier row k holds count − k + 1 columns."""
@@ -98,13 +93,21 @@ class _Panel:
         span = b.sub(b.add(b.shl(count, number(1)), number(3)), i)
         return b.add(b.lshr(b.mul(i, span), number(1)), number(1))
 
-    def _column(self, index: Any) -> Any:
+    def _vectors(self, pointer: Any) -> list[Any]:
         b = self._builder
-        pointer = b.gep(self._table, [b.mul(index, index.type(self._lanes))])
-        return b.load(self.as_vector(pointer), align=8, typ=self._vector)
+        return [b.bitcast(b.gep(pointer, [_INDEX(k)]), _VECTOR.as_pointer()) for k in self._offsets]
 
-    def _add(self, accumulator: Any, column: Any, factors: Any, index: Any) -> None:
-        b, undefined = self._builder, self._vector(ir.Undefined)
-        factor = b.insert_element(undefined, b.load(b.gep(factors, [index])), _LANE(0))
-        spread = b.shuffle_vector(factor, undefined, ir.VectorType(_LANE, self._lanes)(None))
-        b.store(b.call(self._fma, [column, spread, b.load(accumulator)]), accumulator)
+    def _column(self, index: Any) -> list[Any]:
+        b = self._builder
+        first = b.gep(self._table, [b.mul(index, index.type(self._width))])
+        return [b.load(place, align=8, typ=_VECTOR) for place in self._vectors(first)]
+
+    def _sums(self, start: list[Any]) -> list[Any]:
+        return [cgutils.alloca_once_value(self._builder, part) for part in start]
+
+    def _add(self, sums: list[Any], column: list[Any], factors: Any, index: Any) -> None:
+        b, undefined = self._builder, _VECTOR(ir.Undefined)
+        factor = b.insert_element(undefined, b.load(b.gep(factors, [index])), _INDEX(0))
+        spread = b.shuffle_vector(factor, undefined, ir.VectorType(_INDEX, _LANES)(None))
+        for total, part in zip(sums, column, strict=True):
+            b.store(b.call(self._fma, [part, spread, b.load(total)]), total)
