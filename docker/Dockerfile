@@ -1,0 +1,10 @@
+FROM dolfinx/dolfinx:v0.11.0
+
+# The image finds DOLFINx through PYTHONPATH, so that is left as it is.
+COPY . /opt/adrom
+RUN bash /opt/adrom/.ci/setup
+ENV PATH=/opt/adrom/.venv/bin:$PATH
+
+WORKDIR /runs
+ENTRYPOINT []
+CMD ["adrom", "run", "burgers", "--out", "demo", "--overwrite"]
