@@ -55,6 +55,7 @@ _MODULES = {
 def __getattr__(name: str) -> Any:
     if name not in _MODULES:
         raise AttributeError(f"module 'experiments' has no attribute '{name}'")
+    importlib.import_module("fom")  # it loads h5py in a way that is safe beside DOLFINx
     return getattr(importlib.import_module(f"experiments.{_MODULES[name]}"), name)
 
 

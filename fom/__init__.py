@@ -1,0 +1,13 @@
+"""Full-order models on DOLFINx: problems, meshes, time stepping and the snapshot store.
+
+The names in `__all__` are the public interface. DOLFINx loads when it is first needed.
+"""
+
+from fom import hdf5  # noqa: F401  (before anything else can import h5py)
+from fom.burgers import Burgers
+from fom.errors import InputError, SolverError
+from fom.flow.problem import Flow
+from fom.schedule import Schedule
+from fom.store import Store
+
+__all__ = ["Burgers", "Flow", "InputError", "Schedule", "SolverError", "Store"]

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from rom.checks import InputError
+from rom.hdf5 import h5py
 
 FORMAT_VERSION = 1
 
@@ -18,8 +19,6 @@ type Tree = dict[str, Any]  # of arrays, JSON values, and further trees
 
 def write_archive(path: Path, kind: str, tree: Tree) -> None:
     """Arrays become datasets, trees groups, and a group's other values its JSON `settings`."""
-    import h5py
-
     image = io.BytesIO()
     with h5py.File(image, "w", libver=("v108", "v108")) as file:
         file.attrs["format"] = np.bytes_(f"adrom-{kind}")
@@ -31,8 +30,6 @@ def write_archive(path: Path, kind: str, tree: Tree) -> None:
 
 def read_archive(path: Path, kind: str) -> Tree:
     """The tree in a file. One that is damaged, newer or of another kind is refused whole."""
-    import h5py
-
     if not path.is_file():
         raise InputError(f"{path} does not exist")
     image = io.BytesIO(path.read_bytes())
