@@ -54,7 +54,9 @@ def _field_sections(
     fields = Fields(run, reduction)
     if run.store.open_space().entries["coordinates"].shape[1] == 1:
         return [line_plots.field_section(fields, shown)], [line_plots.modes_plot(fields)]
-    return [], []
+    from experiments.report.flow_sections import flow_sections  # 1D needs no DOLFINx
+
+    return flow_sections(fields, shown)
 
 
 def _results_section(
