@@ -36,7 +36,8 @@ class Constraints:
             self.nodes[name] = np.setdiff1d(find_nodes(V, facets[name]), fixed)
             fixed = np.union1d(fixed, self.nodes[name])
         is_free[fixed] = False
-        self.is_enclosed = comm.allreduce(len(facets_of_type("outflow"))) == 0
+        self.outflow_facets = facets_of_type("outflow")
+        self.is_enclosed = comm.allreduce(len(self.outflow_facets)) == 0
 
         counts = comm.allgather(int(is_free.sum()))
         node, _ = np.nonzero(is_free)

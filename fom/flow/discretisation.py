@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fom.errors import InputError
+from fom.flow.backflow import Backflow
 from fom.flow.constraints import Constraints
 from fom.flow.convection import Convection
 from fom.flow.functionals import create_force_fields, create_point_functional
@@ -20,6 +23,10 @@ if TYPE_CHECKING:
 
 # Interpolation alone leaves a small net flux, which the Stokes solver spreads over the domain.
 _FLUX_IMBALANCE = 0.02
+# Up to so many unknowns, by dimension, the factors fit in a few GB and beat iterating. Time steps
+# start from a good guess, so there iterating wins sooner.
+_DIRECT_UNKNOWNS = {2: 1_000_000, 3: 160_000}
+_DIRECT_STEP_UNKNOWNS = {2: 1_000_000, 3: 50_000}
 
 
 class Discretisation:
@@ -29,7 +36,8 @@ class Discretisation:
         self.flow = flow
         self.operators = operators = Operators(domain)
         self.constraints = Constraints(operators, flow.boundaries)
-        self.convection = Convection(operators.velocity.V)
+        outflow = operators.velocity.V, self.constraints.outflow_facets
+        self._backflow = Backflow(*outflow) if flow.damp_backflow else None
 
         inflows = [
             Term(f"The velocity of boundary {name!r}", given.velocity, given.amplitude, nodes)
@@ -47,9 +55,24 @@ class Discretisation:
         points = [create_point_functional(operators, point) for point in flow.pressure_points]
         self.pressure_difference = points[0] - points[1] if points else None
 
-    def create_solver(self, mass: float, stiffness: float) -> StokesSolver:
+    @cached_property
+    def convection(self) -> Convection:
+        return Convection(self.operators.velocity.V)
+
+    def create_solver(self, mass: float, stiffness: float, for_steps: bool = False) -> StokesSolver:
         """For (mass M + stiffness S) u + Gᵀp = b, by the case's method."""
-        return StokesSolver(self.operators, self.constraints, mass, stiffness, self.flow.solver)
+        operators, settings = self.operators, self.flow.solver
+        if settings.method == "auto":
+            limit = (_DIRECT_STEP_UNKNOWNS if for_steps else _DIRECT_UNKNOWNS)[operators.dimension]
+            settings = replace(
+                settings, method="direct" if operators.dofs <= limit else "iterative"
+            )
+        return StokesSolver(operators, self.constraints, mass, stiffness, settings)
+
+    def transport(self, u: np.ndarray) -> tuple[np.ndarray, float]:
+        """N(u) with any backflow term, and this rank's CFL number for a unit time step."""
+        vector, rate = self.convection.with_rate(u)
+        return (vector + self._backflow(u) if self._backflow else vector), rate
 
     def boundary_values(self, t: float) -> np.ndarray:
         """The Dirichlet data at time t, zero at other nodes."""

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse
 
 from fom.backend import PETSc, compile_form, dolfinx, ufl
+from fom.flow.cell_maps import require_valid_cells
 from fom.mesh import Domain
 from fom.space import Space
 
@@ -41,6 +42,7 @@ class Operators:
 
     def __init__(self, domain: Domain) -> None:
         self.mesh = mesh = domain.mesh
+        require_valid_cells(mesh)
         self.comm, self.dimension = mesh.comm, mesh.topology.dim
         self.velocity = Space(domain, 2, self.dimension)
         self.pressure = Space(domain, 1)

@@ -66,7 +66,9 @@ class FlowPhysics:
         """The pressure that keeps the acceleration of ``velocity`` (rows,) divergence-free."""
         problem, operators = self._problem, self._operators
         u = self.space.from_rows(velocity)[: operators.velocity_size]
-        load = operators.mass @ problem.body_force.at(t) - problem.convection(u) - self._viscous @ u
+        load = (
+            operators.mass @ problem.body_force.at(t) - problem.transport(u)[0] - self._viscous @ u
+        )
         h = 1e-6 * max(1.0, abs(t))
         before = max(t - h, 0.0)  # formulas need not be defined before the start
         change = problem.boundary_data.at(t + h) - problem.boundary_data.at(before)

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 BUILT_IN_MESHES = ("channel-2d", "channel-3d", "square", "cube")
 SCHEMES = ("bdf2", "bdf3", "steady")
+_BYTES_PER_UNKNOWN = {2: 1500, 3: 3000}
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ class Flow:
     body_force: BodyForce | None = None
     forces: Forces | None = None
     pressure_points: tuple[tuple[float, ...], ...] = ()
+    damp_backflow: bool = False
     cfl_limit: float = 1.0
     solver: Solver = field(default_factory=Solver)
 
@@ -55,6 +57,8 @@ class Flow:
             )
         if len(self.pressure_points) not in (0, 2):
             raise InputError("pressure_points takes two points, as in [[0.15, 0.2], [0.25, 0.2]].")
+        if self.damp_backflow and self.scheme == "steady":
+            raise InputError("damp_backflow is for unsteady flow; remove it, or change the scheme")
         for formula in self.initial:
             Expression(formula)
 
@@ -63,6 +67,18 @@ class Flow:
         from fom.flow.meshes import create_mesh
 
         return create_mesh(self)
+
+    def memory_estimate(self) -> float:
+        """Roughly the least bytes that a run needs over all ranks; 0 for a mesh from a file."""
+        if self.mesh not in BUILT_IN_MESHES:
+            return 0.0
+        dimension = 3 if self.mesh in ("channel-3d", "cube") else 2
+        cells = float(self.cells) ** dimension
+        if self.mesh.startswith("channel"):
+            cells *= 0.4 + 0.7 * self.channel.length / self.channel.stretch**0.5
+            cells *= self.channel.layers if dimension == 3 else 1
+        unknowns = (dimension * 2**dimension + 1) * cells
+        return _BYTES_PER_UNKNOWN[dimension] * unknowns
 
     def create_stepper(self, domain: Domain, dt: float) -> SteadyStepper | UnsteadyStepper:
         """The full-order solver, at its initial state."""

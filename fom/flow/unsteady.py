@@ -33,7 +33,9 @@ class UnsteadyStepper:
             np.array(differences) / dt,
             np.array(extrapolation, float),
         )
-        self._solver = discretisation.create_solver(lead / dt, discretisation.flow.nu)
+        self._solver = discretisation.create_solver(
+            lead / dt, discretisation.flow.nu, for_steps=True
+        )
 
         self._velocity = dolfinx.fem.Function(self.space.V)
         self.solution = self._velocity.x.petsc_vec
@@ -56,18 +58,19 @@ class UnsteadyStepper:
             self._start()
         t, problem = step * self._dt, self._problem
         guess = self._extrapolation @ self._u
-        convection, rate = problem.convection.with_rate(guess)
+        convection, rate = problem.transport(guess)
         cfl = self._dt * max(self._operators.comm.allgather(rate))
         if cfl > problem.flow.cfl_limit:
             raise SolverError(
                 f"The CFL number reached {cfl:.3g} at t = {t:g}, past the limit of "
-                f"{problem.flow.cfl_limit:g}. Lower dt; if the number grows with any dt, "
-                "the mesh is too coarse for this viscosity"
+                f"{problem.flow.cfl_limit:g}. Lower dt. If the number grows at any dt, refine "
+                "the mesh, or set damp_backflow = true where vortices cross an outflow"
             )
         inertia = self._differences @ self._u
         load = self._operators.mass @ (inertia + problem.body_force.at(t)) - convection
         u, p = self._solve(load, t, guess, 2 * self._p[0] - self._p[1])
-        self._outputs = self._measure(load, u, p) | {"cfl": cfl}
+        with np.errstate(over="ignore", invalid="ignore"):  # reported just below
+            self._outputs = self._measure(load, u, p) | {"cfl": cfl}
         if not math.isfinite(self._outputs["kinetic_energy"]):
             raise SolverError(f"The flow blew up at t = {t:g}. Lower dt or refine the mesh")
         if self._solver.is_iterative:
@@ -104,7 +107,7 @@ class UnsteadyStepper:
         load = self._operators.mass @ (before / self._substep + self._problem.body_force.at(t))
         u = before
         for _ in range(2):  # the second pass makes the convection implicit to O(τ³)
-            u, self._p[:] = self._solve(load - self._problem.convection(u), t, u, self._p[0])
+            u, self._p[:] = self._solve(load - self._problem.transport(u)[0], t, u, self._p[0])
         return u
 
     def _solve(

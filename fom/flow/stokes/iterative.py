@@ -8,15 +8,15 @@ from fom.flow.stokes.options import PREFIX, petsc_options
 from fom.flow.stokes.system import SaddleSystem
 
 
-def _chebyshev(block: str, steps: int, lowest: float) -> dict[str, object]:
-    """Jacobi-preconditioned steps that damp eigenvalues down to ``lowest`` times the largest."""
+def _incomplete(block: str, ranks: int) -> dict[str, object]:
+    """Factors with no fill, which are nearly exact where the mass term dominates."""
+    if ranks == 1:
+        return {f"{block}_ksp_type": "preonly", f"{block}_pc_type": "icc"}
+    # Without an overlap, the couplings lost between ranks cost iterations, more with each rank.
     return {
-        f"{block}_ksp_type": "chebyshev",
-        f"{block}_ksp_max_it": steps,
-        f"{block}_ksp_norm_type": "none",
-        f"{block}_ksp_chebyshev_esteig": f"0,{lowest},0,1.1",
-        f"{block}_esteig_ksp_type": "cg",
-        f"{block}_pc_type": "jacobi",
+        f"{block}_ksp_type": "preonly",
+        f"{block}_pc_type": "asm",
+        f"{block}_sub_pc_type": "icc",
     }
 
 
@@ -24,14 +24,15 @@ def _multigrid(block: str) -> dict[str, object]:
     return {
         f"{block}_ksp_type": "preonly",
         f"{block}_pc_type": "gamg",
-        f"{block}_pc_gamg_threshold": 0.02,
-        f"{block}_pc_gamg_aggressive_coarsening": 0 if block == "laplacian" else 1,
+        f"{block}_pc_gamg_threshold": 0.05,  # boundary layers make cells very flat
+        f"{block}_pc_gamg_aggressive_coarsening": 0,
+        f"{block}_mg_levels_pc_type": "sor",
         f"{block}_pc_gamg_coarse_eq_limit": 500,
     }
 
 
 _OUTER = {"ksp_type": "fgmres", "ksp_gmres_restart": 50, "ksp_max_it": 2000, "pc_type": "python"}
-# Past this ratio of A's diagonal to that of its mass term, Jacobi alone is too slow.
+# Past this ratio of A's diagonal to that of its mass term, incomplete factors are too weak.
 _VISCOUS_RATIO = 20
 
 
@@ -40,9 +41,10 @@ def configure_iterative(system: SaddleSystem, options: Mapping[str, object]) -> 
     krylov = PETSc.KSP().create(system.A.comm)
     krylov.setOptionsPrefix(PREFIX)
     krylov.setOperators(system.nest())
-    velocity = _multigrid("velocity") if _is_viscous(system) else _chebyshev("velocity", 4, 0.06)
-    defaults = _OUTER, velocity, _multigrid("laplacian"), _chebyshev("mass", 4, 0.06)
-    with petsc_options(*defaults, options):
+    ranks = krylov.comm.size
+    velocity = _multigrid("velocity") if _is_viscous(system) else _incomplete("velocity", ranks)
+    defaults = _OUTER | velocity | _multigrid("laplacian") | _incomplete("mass", ranks)
+    with petsc_options(defaults, options):
         krylov.setFromOptions()
         if krylov.pc.getType() == "python":
             krylov.pc.setPythonContext(_BlockTriangular(system))

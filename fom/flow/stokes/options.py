@@ -1,5 +1,6 @@
 """PETSc options that belong to one solver alone."""
 
+import logging
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
@@ -9,15 +10,20 @@ PREFIX = "flow_"
 
 
 @contextmanager
-def petsc_options(*layers: Mapping[str, object]) -> Iterator[None]:
-    """Put options under `PREFIX` for a while. Later layers win, and PETSC_OPTIONS over all."""
+def petsc_options(defaults: Mapping[str, object], given: Mapping[str, object]) -> Iterator[None]:
+    """Put options under `PREFIX` while a solver is set up. PETSC_OPTIONS wins over both."""
     database = PETSc.Options(PREFIX)
-    merged = {key.lstrip("-"): value for layer in layers for key, value in layer.items()}
+    given = {key.lstrip("-"): value for key, value in given.items()}
+    merged = {**defaults, **given}
     added = [key for key in merged if not database.hasName(key)]
     for key in added:
         database[key] = merged[key]
     try:
         yield
+        if unused := [key for key in given if not PETSc.Options().used(PREFIX + key)]:
+            logging.getLogger("adrom").warning(
+                f"PETSc did not use the options {', '.join(unused)} in [flow.solver.petsc]."
+            )
     finally:
         for key in added:
             del database[key]

@@ -13,8 +13,6 @@ from fom.flow.stokes.direct import configure_direct
 from fom.flow.stokes.iterative import configure_iterative
 from fom.flow.stokes.system import create_system
 
-# Up to so many unknowns, by dimension, the factors fit in a few GB and beat iterating.
-_DIRECT_UNKNOWNS = {2: 1_000_000, 3: 120_000}
 _REASONS = {v: k for k, v in vars(PETSc.KSP.ConvergedReason).items() if isinstance(v, int)}
 
 
@@ -42,10 +40,7 @@ class StokesSolver:
         self.momentum = Operator(operators.velocity_matrix(mass, stiffness))
         system = create_system(operators, constraints, self.momentum.matrix, mass, stiffness)
         self._pressure_scale = system.pressure_scale
-        is_large = operators.dofs > _DIRECT_UNKNOWNS[operators.dimension]
-        self.is_iterative = (
-            is_large if settings.method == "auto" else settings.method == "iterative"
-        )
+        self.is_iterative = settings.method == "iterative"
         configure = configure_iterative if self.is_iterative else configure_direct
         try:
             self._krylov = configure(system, settings.petsc)

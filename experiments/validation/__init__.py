@@ -1,0 +1,1 @@
+"""The flow solver against published values and exact solutions."""

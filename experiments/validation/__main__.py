@@ -1,0 +1,57 @@
+"""Compute the validation table. Exits with status 1 if a figure misses its reference."""
+
+import argparse
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from experiments.validation import convergence, dfg, scaling, shedding
+from fom.errors import SolverError
+
+PARTS = {
+    "dfg-2d-1": dfg.check_2d_1,
+    "dfg-2d-2": dfg.check_2d_2,
+    "dfg-2d-3": dfg.check_2d_3,
+    "dfg-3d-1z": dfg.check_3d_1z,
+    "ethier-steinman": convergence.check_ethier_steinman,
+    "own-mesh": shedding.check_own_mesh,
+    "scaling": scaling.check_scaling,
+}
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m experiments.validation", description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; else all")
+    parser.add_argument(
+        "--data",
+        type=Path,
+        default=Path(__file__).parents[3] / "shared" / "data",
+        help="the folder of cyl.msh and FeatFlow's curves (default: ../shared/data)",
+    )
+    arguments = parser.parse_args()
+    if unknown := [name for name in arguments.parts if name not in PARTS]:
+        parser.error(f"there is no part {unknown[0]!r}; choose from {', '.join(PARTS)}")
+
+    misses = [name for name in arguments.parts or PARTS if not _passes(name, arguments.data)]
+    print(f"Missed: {', '.join(misses)}" if misses else "Every computed figure is within bounds.")
+    return 1 if misses else 0
+
+
+def _passes(name: str, data: Path) -> bool:
+    print(name, flush=True)
+    start, passed = time.perf_counter(), True
+    with tempfile.TemporaryDirectory() as folder:
+        try:
+            for check in PARTS[name](Path(folder, name), data):
+                print(check)
+                passed &= check.passed
+        except SolverError as error:
+            print(f"  MISS: {error}")
+            passed = False
+    print(f"  {time.perf_counter() - start:.0f} s", flush=True)
+    return passed
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,40 @@
+import numpy as np
+import pytest
+
+from fom.flow import Forces
+from fom.flow.summary import summarise_series
+
+FORCES = Forces("body", velocity=2.0, length=0.5)
+TIME = np.linspace(0, 20, 1001)
+
+
+def summarise(lift, drag=1 + 0 * TIME):
+    return summarise_series({"time": TIME, "drag": drag, "lift": lift}, FORCES)
+
+
+def test_peaks_and_frequency_come_from_the_developed_flow():
+    phase, surge = 2 * np.pi * 1.37 * TIME, 50 * np.exp(-3 * TIME)
+    summary = summarise(0.2 + np.sin(phase) + surge, 3 + 0.1 * np.cos(2 * phase) + surge)
+    assert summary["strouhal"] == pytest.approx(1.37 * 0.5 / 2, rel=1e-4)
+    assert summary["lift_max"] == pytest.approx(1.2, rel=1e-4)
+    assert summary["drag_max"] == pytest.approx(3.1, rel=1e-4)
+    assert summary["pressure_difference"] is None
+
+
+def test_ripples_are_not_counted_as_periods():
+    lift = np.sin(np.pi * TIME) + 0.2 * np.sin(11 * np.pi * TIME + 3)
+    assert summarise(lift)["strouhal"] == pytest.approx(0.5 * 0.5 / 2, rel=1e-3)
+
+
+def test_a_burst_has_a_peak_and_no_strouhal_number():
+    summary = summarise(np.exp(-((TIME - 12) ** 2) / 2) * np.cos(2 * np.pi * TIME))
+    assert summary["strouhal"] is None
+    assert summary["lift_max"] == pytest.approx(1)
+
+
+def test_noise_on_a_steady_flow_is_not_shedding():
+    assert summarise(0.01 + 1e-7 * np.sin(9 * TIME))["strouhal"] is None
+
+
+def test_a_diverged_history_has_no_figures():
+    assert set(summarise(np.where(TIME < 9, 1, np.nan)).values()) == {None}
