@@ -31,6 +31,7 @@ SCHEMES = {
 _REAL_AXIS_LIMITS = {"forward-euler": 2.0, "rk4": 2.785}
 _BLOW_UP_GROWTH = 1e6
 _WORK_ROWS = 5
+_MOST_STEPS = 1e11
 _MOST_NUMBERS = 2**29  # in a trajectory or a table of inputs: 4 GB
 
 
@@ -100,6 +101,8 @@ class Simulation:
         gaps = np.diff(self.times)
         if len(gaps) == 0 or not np.all((gaps > 0) & np.isfinite(gaps)):
             raise InputError("times must be two or more finite numbers that increase")
+        if (steps := gaps.sum() / self.dt) > _MOST_STEPS:
+            raise InputError(f"dt = {self.dt:g} would take {steps:.1e} steps. Raise it")
 
     def changed(
         self, nu: float | None = None, t_end: float | None = None, **fields: Any

@@ -1,0 +1,127 @@
+"""The package as users get it, each time in a new environment and away from the checkout.
+
+The environments borrow their dependencies from this one, so only adrom itself is installed.
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+import venv
+import zipfile
+from pathlib import Path
+
+import pytest
+
+import experiments
+from tests.support import ROOT
+
+FINITE_ELEMENTS = (
+    "dolfinx",
+    "petsc4py",
+    "slepc4py",
+    "mpi",
+    "basix",
+    "ufl",
+    "ffcx",
+    "fenics",
+    "gmsh",
+)
+
+
+def call(*command, status=0, **options):
+    done = subprocess.run(
+        [str(part) for part in command], capture_output=True, text=True, **options
+    )
+    assert done.returncode == status, done.stdout + done.stderr
+    return done
+
+
+@pytest.fixture(scope="module")
+def repository(tmp_path_factory):
+    """A git repository of the working tree's sources."""
+    folder = tmp_path_factory.mktemp("source")
+    for name in ("fom", "rom", "experiments"):
+        shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, folder)
+    identity = ["-c", "user.name=adrom", "-c", "user.email=adrom@example.invalid"]
+    for step in (["init"], ["add", "."], [*identity, "commit", "-m", "Sources"]):
+        call("git", *step, cwd=folder)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def wheel(repository, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    call(sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", folder, repository)
+    return next(folder.glob("*.whl"))
+
+
+def install(source, folder, without=()):
+    """A new environment with `source` installed. Returns its bin folder."""
+    venv.create(folder, symlinks=True)
+    packages = Path(sysconfig.get_path("purelib", vars={"base": folder}))
+    for site in (Path(entry) for entry in sys.path if entry.endswith("-packages")):
+        for entry in site.iterdir() if site.is_dir() else ():
+            is_left_out = entry.name.lower().startswith(("adrom", "__", "host.pth", *without))
+            if not is_left_out and not (packages / entry.name).exists():
+                (packages / entry.name).symlink_to(entry)
+    for library in Path(sys.prefix, "lib").iterdir():  # wheels keep MPI and Gmsh here
+        if not (folder / "lib" / library.name).exists():
+            (folder / "lib" / library.name).symlink_to(library)
+    flags = ["--no-deps", "--no-build-isolation", "--no-index"]
+    call(folder / "bin" / "python", "-m", "pip", "install", *flags, source)
+    return folder / "bin"
+
+
+def test_the_wheel_holds_the_licence_and_type_marks(wheel):
+    names = zipfile.ZipFile(wheel).namelist()
+    assert {"fom/py.typed", "rom/py.typed", "experiments/py.typed"} <= set(names)
+    assert any(name.endswith("licenses/LICENSE") for name in names)
+    assert not any(name.startswith("tests") for name in names)
+
+
+def test_an_install_from_git_runs_the_demo(repository, tmp_path):
+    adrom = install(f"git+file://{repository}", tmp_path / "env") / "adrom"
+    assert call(adrom, "--version").stdout.startswith("adrom 0.")
+    assert "0.1407" in call(adrom, "run", "burgers", cwd=tmp_path).stdout
+    assert (tmp_path / "runs" / "burgers" / "report.html").exists()
+
+
+def test_a_read_only_wheel_install_with_a_read_only_home_runs_the_demo(wheel, tmp_path):
+    frozen, scratch = tmp_path / "frozen", tmp_path / "scratch"
+    adrom = install(wheel, frozen / "env") / "adrom"
+    for folder in (frozen / "home", scratch):
+        folder.mkdir()
+    environment = {k: v for k, v in os.environ.items() if "XDG" not in k and "NUMBA" not in k}
+    environment |= {"HOME": str(frozen / "home"), "TMPDIR": str(scratch)}
+    # Root ignores permissions, so it needs a mount.
+    freeze = "chmod -R a-w $0" if os.geteuid() else "mount --bind -o ro $0 $0"
+    private = [] if os.geteuid() else ["unshare", "--mount"]
+    if private and subprocess.run([*private, "true"]).returncode:
+        pytest.skip("a read-only mount is not allowed here")
+    script = f"{freeze} && ! touch $0/home/probe && {adrom} run burgers"
+    try:
+        done = call(*private, "sh", "-c", script, frozen, cwd=scratch, env=environment)
+    finally:
+        call("chmod", "-R", "u+w", frozen)
+    assert "0.1407" in done.stdout
+    assert list(scratch.glob("adrom-forms-*/*.so")) and list(
+        scratch.glob("adrom-steppers-*/*/*/*.nbc")
+    )
+
+
+def test_without_dolfinx_saved_models_run_and_the_rest_says_how_to_get_it(
+    wheel, small_run, tmp_path
+):
+    result = experiments.run_rom(small_run, "ad", 4)
+    commands = install(wheel, tmp_path / "env", without=FINITE_ELEMENTS)
+    options = {"cwd": tmp_path, "env": {k: v for k, v in os.environ.items() if k != "PYTHONPATH"}}
+    script = f"import rom; print(rom.load_model({result.summary['file']!r}).run().states[-1, 0])"
+    printed = call(commands / "python", "-c", script, **options).stdout
+    assert float(printed) == result.trajectory.states[-1, 0]
+    call(commands / "adrom", "rom", small_run, "--model", "leray", "--delta", 0.1, **options)
+    message = call(commands / "adrom", "dns", "burgers", status=2, **options).stderr
+    assert "[dolfinx]" in message and "Traceback" not in message
