@@ -6,11 +6,13 @@ Nothing here needs DOLFINx. The names in `__all__` are the public interface.
 from rom import closures  # noqa: F401  (registers the built-in closures)
 from rom.amplitudes import Amplitudes
 from rom.checks import InputError
+from rom.commutation import Derivative, project_derivative
 from rom.deconvolution import condition_number, deconvolve
 from rom.discretisation import Discretisation, MassMatrix
 from rom.filters import differential_filter, projection_filter
 from rom.model import Model, galerkin
 from rom.operators import Operators, project_operators
+from rom.parameter_choice import RegularisationPath
 from rom.pod import Basis, compute_pod
 from rom.ranges import Range, Scales
 from rom.reference import Reference, project_snapshots, with_rates
@@ -23,6 +25,7 @@ from rom.validation import Training
 __all__ = [
     "Amplitudes",
     "Basis",
+    "Derivative",
     "Discretisation",
     "InputError",
     "MassMatrix",
@@ -30,6 +33,7 @@ __all__ = [
     "Operators",
     "Range",
     "Reference",
+    "RegularisationPath",
     "Scales",
     "Simulation",
     "Training",
@@ -44,6 +48,7 @@ __all__ = [
     "differential_filter",
     "galerkin",
     "load_model",
+    "project_derivative",
     "project_operators",
     "project_snapshots",
     "projection_filter",
