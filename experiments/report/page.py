@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import jinja2
+import matplotlib
 from matplotlib.figure import Figure
 
 from experiments.tables import Table
@@ -19,11 +20,11 @@ _DPI = 110
 
 @dataclass(frozen=True)
 class Plot:
-    """A figure, the stem of its file, and what a reader needs to know of it."""
+    """A figure or the PNG of one, the stem of its file, and what a reader needs to know of it."""
 
     name: str
     caption: str
-    figure: Figure
+    figure: Figure | Path
 
 
 @dataclass(frozen=True)
@@ -42,22 +43,29 @@ def create_figure(height: float, width: float = 10.0) -> Figure:
     return Figure(figsize=(width, height), layout="constrained")
 
 
-def write_page(
-    path: Path,
-    title: str,
-    lead: str,
-    sections: Sequence[Section],
-    formats: Sequence[str] = ("png",),
-) -> None:
-    """Write the page, and each plot in `formats` to the folder figures/ beside it."""
+def save_plot(
+    plot: Plot, folder: Path, formats: Sequence[str] = ("png",), dpi: float = _DPI
+) -> Path:
+    """Write a plot's files in `folder`, unless it is a file already. Returns the first."""
+    if isinstance(plot.figure, Path):
+        return plot.figure
+    files = [folder / f"{plot.name}.{suffix}" for suffix in formats]
+    for file, suffix in zip(files, formats, strict=True):
+        image = io.BytesIO()
+        with matplotlib.rc_context({"pdf.fonttype": 42}):  # journals refuse the default Type 3
+            plot.figure.savefig(image, format=suffix, dpi=dpi)
+        write_atomically(file, image.getvalue())
+    return files[0]
+
+
+def write_page(path: Path, title: str, lead: str, sections: Sequence[Section]) -> None:
+    """Write the page, and each plot to the folder figures/ beside it."""
     folder = path.with_name("figures")
     folder.mkdir(exist_ok=True)
 
     def embed(plot: Plot) -> str:
-        images = {suffix: _render(plot.figure, suffix) for suffix in {"png", *formats}}
-        for suffix in formats:
-            write_atomically(folder / f"{plot.name}.{suffix}", images[suffix])
-        return "data:image/png;base64," + base64.b64encode(images["png"]).decode()
+        image = save_plot(plot, folder).read_bytes()
+        return "data:image/png;base64," + base64.b64encode(image).decode()
 
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("experiments.report"), autoescape=True, trim_blocks=True
@@ -65,9 +73,3 @@ def write_page(
     template = environment.get_template("page.html.jinja")
     page = template.render(title=title, lead=lead, sections=sections, embed=embed)
     write_atomically(path, page.encode())
-
-
-def _render(figure: Figure, suffix: str) -> bytes:
-    image = io.BytesIO()
-    figure.savefig(image, format=suffix, dpi=_DPI)
-    return image.getvalue()
