@@ -1,0 +1,8 @@
+"""Every table and figure of Xie, Wells, Wang and Iliescu's paper, and its open questions."""
+
+from experiments.paper.cells import Cell
+from experiments.paper.findings import Finding
+from experiments.paper.reproduction import reproduce
+from experiments.paper.setting import Setting
+
+__all__ = ["Cell", "Finding", "Setting", "reproduce"]

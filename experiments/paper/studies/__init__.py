@@ -1,0 +1,1 @@
+"""One script for each part. Its `study(setting)` returns findings, and writes no table itself."""
