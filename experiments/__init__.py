@@ -11,22 +11,28 @@ if TYPE_CHECKING:
     from experiments.case import Case, case_names, load_case
     from experiments.comparison import run_compare
     from experiments.dns import run_dns
+    from experiments.fields import Fields
     from experiments.folder import RunFolder
+    from experiments.paper import reproduce
     from experiments.pipeline import run_all
     from experiments.pod import run_pod
     from experiments.reduction import Reduction, load_reduction
+    from experiments.references import filtered_reference
     from experiments.report import write_report
     from experiments.results import RomResult
     from experiments.roms import run_rom
 
 __all__ = [
     "Case",
+    "Fields",
     "Reduction",
     "RomResult",
     "RunFolder",
     "case_names",
+    "filtered_reference",
     "load_case",
     "load_reduction",
+    "reproduce",
     "run_all",
     "run_compare",
     "run_dns",
@@ -37,12 +43,15 @@ __all__ = [
 
 _MODULES = {
     "Case": "case",
+    "Fields": "fields",
     "Reduction": "reduction",
     "RomResult": "results",
     "RunFolder": "folder",
     "case_names": "case",
+    "filtered_reference": "references",
     "load_case": "case",
     "load_reduction": "reduction",
+    "reproduce": "paper",
     "run_all": "pipeline",
     "run_compare": "comparison",
     "run_dns": "dns",

@@ -8,6 +8,7 @@ from typing import Any
 
 import experiments
 from experiments import tables
+from experiments.cli import paper
 from fom.errors import InputError
 
 
@@ -65,6 +66,11 @@ def _report(folder: str) -> Outcome:
     return Outcome({"report": path}, f"Report: {path}")
 
 
+def _reproduce(**options: Any) -> Outcome:
+    summary = experiments.reproduce(**options)
+    return Outcome(summary, paper.as_text(summary))
+
+
 def _cases(name: str | None) -> Outcome:
     from experiments.case import built_in_text
 
@@ -94,5 +100,6 @@ COMMANDS: dict[str, Callable[..., Outcome]] = {
     "rom": _rom,
     "compare": _compare,
     "report": _report,
+    "reproduce": _reproduce,
     "cases": _cases,
 }

@@ -7,6 +7,8 @@ import sys
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
+from experiments.cli import paper
+
 _RANK_VARIABLES = ("PMI_RANK", "OMPI_COMM_WORLD_RANK", "PMIX_RANK")
 
 
@@ -198,5 +200,6 @@ _COMMANDS = [
     ("rom", "one reduced order model", _rom),
     ("compare", "tune and rank every closure", _compare),
     ("report", "the HTML report of a run folder", _folder),
+    ("reproduce", "the paper's tables and figures, and its open questions", paper.add_flags),
     ("cases", "list the built-in cases, or print one", _cases),
 ]
