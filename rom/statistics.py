@@ -23,15 +23,16 @@ def mean_and_covariance(chunks: Iterable[np.ndarray]) -> tuple[np.ndarray, np.nd
     return mean, products / count
 
 
-def power_spectrum(times: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def power_spectrum(
+    times: np.ndarray, values: np.ndarray, windows: int = 1
+) -> tuple[np.ndarray, np.ndarray]:
     """Frequencies, and the one-sided power spectral density of a signal's fluctuation.
 
-    This is Welch's mean over three windows of half the signal's length. They are Blackman–Harris
+    This is Welch's mean over so many half-overlapping `windows`. They are Blackman–Harris
     windows, whose side lobes hide no weak harmonic. Uneven times are interpolated to even ones.
     """
     from scipy.signal import welch
 
     even, spacing = np.linspace(times[0], times[-1], len(times), retstep=True)
-    width = len(times) // 2
-    signal = np.interp(even, times, values)
+    signal, width = np.interp(even, times, values), 2 * (len(times) // (windows + 1))
     return welch(signal, 1 / spacing, "blackmanharris", width, nfft=_PADDING * width)

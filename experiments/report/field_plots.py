@@ -52,8 +52,7 @@ def mode_plots(fields: Fields, view: View) -> Iterator[Plot]:
             for j in range(modes.shape[1])
             for c in shown
         }
-        columns = len(shown) * (1 if plane.aspect > 2 else 2)
-        figure = draw_maps(plane, pictures, "value / peak", "RdBu_r", (-1, 1), columns)
+        figure = draw_maps(plane, pictures, "value / peak", "RdBu_r", (-1, 1), len(shown))
         caption = f"The first POD modes{plane.place}, each with its share of the energy."
         yield Plot("modes" + _SUFFIXES[plane.up], caption, figure)
 
@@ -115,6 +114,6 @@ def _error_plot(plane: Plane, dns: np.ndarray, roms: _Vectors, when: str) -> Plo
             error = np.linalg.norm(plane.sampler.values(u - dns), axis=-1)
             peak = np.nanmax(error, initial=0)
             pictures[f"{title}: peak {peak:.2g}"] = error / (peak or 1)
-    figure = draw_maps(plane, pictures, "error / peak", "magma", (0, 1), least_columns=2)
+    figure = draw_maps(plane, pictures, "error / peak", "magma", (0, 1), group=2)
     caption = f"Each ROM's distance to the DNS{plane.place}{when}, on the scale of its own peak."
     return Plot("error-field", caption, figure)

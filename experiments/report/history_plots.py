@@ -18,6 +18,7 @@ _PORTRAITS = (("lift", "drag"), ("a1", "a2"), ("a1", "a3"))
 _CLOSE_UP = 0.1  # of the whole time, at least
 _HARMONICS = 8  # of the strongest frequency, that a spectrum shows
 _DECADES = 8
+_PERIODS_TO_SPLIT = 24  # with fewer, shorter windows would blur the harmonics together
 _LEGEND_WIDTH = 135  # characters, of which a line's sample takes 8
 
 
@@ -86,28 +87,32 @@ def portrait_plot(sample: Sample) -> Iterator[Plot]:
 
 def spectra_plot(sample: Sample, forces: Forces | None) -> Plot:
     dns = sample.sources[0]
-    keys = ("lift", "drag") if "lift" in dns.signals else ("a1", "modal_energy")
+    # The series of an unfinished run end at its last checkpoint, before its snapshots do.
+    lifts = dns.within("lift", sample.start, sample.end)[1] if "lift" in dns.signals else ()
+    keys = ("lift", "drag") if len(lifts) >= LEAST_SAMPLES else ("a1", "modal_energy")
     unit = forces.length / forces.velocity if forces else 1.0
+    times, values = dns.within(keys[0], sample.start, sample.end)
+    frequencies, density = power_spectrum(times / unit, values)
+    duration = (sample.end - sample.start) / unit
+    strongest = max(frequencies[density.argmax()], 4 / duration)
+    windows = 3 if strongest * duration >= _PERIODS_TO_SPLIT else 1
+    highest = min(_HARMONICS * strongest, frequencies[-1])
     figure = create_figure(3.7)
     panels = figure.subplots(1, 2, sharex=True)
     for axes, key in zip(panels, keys, strict=True):
         for source in sample.sources:
             times, values = source.within(key, sample.start, sample.end)
             if len(times) >= LEAST_SAMPLES:
-                frequencies, density = power_spectrum(times / unit, values)
-                axes.plot(frequencies, density, label=source.label, **source.style)
+                spectrum = power_spectrum(times / unit, values, windows)
+                axes.plot(*spectrum, label=source.label, **source.style)
         axes.set(xlabel="Strouhal number f D / U" if forces else "frequency")
-        axes.set(ylabel=f"power density of {LABELS[key]}")
+        axes.set(ylabel=f"power density of {LABELS[key]}", xlim=(0, highest))
         _tidy(axes)
         if (top := max(np.max(line.get_ydata()) for line in axes.lines)) > 0:
             axes.set(yscale="log", ylim=(top * 10.0**-_DECADES, 5 * top))
-    frequencies, density = map(np.asarray, panels[0].lines[0].get_data())
-    strongest = max(frequencies[density.argmax()], 4 * unit / (sample.end - sample.start))
-    panels[0].set_xlim(0, min(_HARMONICS * strongest, frequencies[-1]))
     add_legend(figure, panels[0])
-    return Plot(
-        "spectra", "Power spectra, by Welch's method with three Blackman–Harris windows.", figure
-    )
+    method = "one Blackman–Harris window" if windows == 1 else f"{windows} Blackman–Harris windows"
+    return Plot("spectra", f"Power spectra, by Welch's method with {method}.", figure)
 
 
 def add_legend(figure: Figure, axes: Axes) -> None:
@@ -121,14 +126,15 @@ def add_legend(figure: Figure, axes: Axes) -> None:
 
 
 def _limits(sources: list[Source], key: str, start: float, end: float) -> tuple[float, float]:
-    """The DNS's range, widened for the ROMs only so far that the DNS stays legible."""
-    values = [s.within(key, start, end)[1] for s in sources if key in s.signals]
+    """The DNS's range, widened for the ROMs that did not diverge while the DNS stays legible."""
+    bounded = [s for s in sources if not (s.result and s.result.trajectory.diverged)]
+    values = [s.within(key, start, end)[1] for s in bounded if key in s.signals]
     values = [part[np.isfinite(part)] for part in values]
-    known = np.concatenate(values)
+    known = np.concatenate([[], *values])
     if len(known) == 0:
         return -1, 1
     dns = values[0] if len(values[0]) else known
-    reach = 2 * np.ptp(dns) + 0.02 * np.abs(dns).max()
+    reach = 4 * np.abs(dns).max()
     low, high = max(known.min(), dns.min() - reach), min(known.max(), dns.max() + reach)
     margin = max(0.06 * (high - low), 1e-9 * abs(high)) or 1.0
     return low - margin, high + margin

@@ -68,7 +68,7 @@ def collect_sources(
     for index, (label, result) in enumerate(results.items()):
         trajectory = result.trajectory
         signals = _signals(trajectory.outputs(), trajectory.times, trajectory.coefficients)
-        label += f" (diverged at t = {trajectory.diverged_at:.4g})" if trajectory.diverged else ""
+        label += f" (diverged at t = {trajectory.diverged_at:.6g})" if trajectory.diverged else ""
         sources.append(Source(label, rom_style(index), signals, result))
     return sources
 

@@ -102,9 +102,13 @@ def test_a_wake_goes_to_a_report_with_roms_that_diverge_or_end_early_or_late(wak
     np.testing.assert_allclose(stress, u.var(1), atol=1e-10)
 
 
-def test_a_steady_flow_has_fields_and_profiles_alone(tmp_path):
-    case = replace(experiments.load_case("dfg-2d-1"), name="<b>$x^$</b>")
+def test_a_steady_flow_in_a_long_channel_shows_the_wake_alone(tmp_path):
+    case = experiments.load_case("dfg-2d-1")
+    flow = replace(case.flow, channel=replace(case.flow.channel, length=9.0, cylinder_x=1.0))
+    case = replace(case, name="<b>$x^$</b>", flow=flow)
     experiments.run_all(case, tmp_path, cells=8)
     figures = {path.stem for path in (tmp_path / "figures").iterdir()}
     assert figures == {"vorticity", "speed", "profiles", "spectrum"}
     assert "<h1>&lt;b&gt;$x^$&lt;/b&gt;</h1>" in (tmp_path / "report.html").read_text()
+    (image,) = draw(tmp_path)[1]["speed"][0].images
+    assert image.get_extent() == pytest.approx([0.7, 3.0, 0, 0.41])
