@@ -45,6 +45,15 @@ class Exchange:
         return received
 
 
+def original_cell_numbers(topology: Any) -> np.ndarray:
+    """Each owned cell's place in the input mesh. A submesh has none, and keeps its own order."""
+    cells = topology.index_map(topology.dim)
+    try:
+        return topology.original_cell_index[: cells.size_local]
+    except RuntimeError:
+        return np.arange(*cells.local_range)
+
+
 def number_nodes(V: Any) -> np.ndarray:
     """The partition-independent number of each local node of V, ghosts included.
 
@@ -54,7 +63,7 @@ def number_nodes(V: Any) -> np.ndarray:
     cell_count = topology.index_map(topology.dim).size_local
     cell_nodes = V.dofmap.list[:cell_count]
     per_cell = cell_nodes.shape[1]
-    places = topology.original_cell_index[:cell_count, None] * per_cell + np.arange(per_cell)
+    places = original_cell_numbers(topology)[:, None] * per_cell + np.arange(per_cell)
     place_count = max(comm.allgather(int(places.max(initial=0)))) + 1
 
     first = np.full(nodes.size_local + nodes.num_ghosts, place_count, dtype=np.int64)
