@@ -74,20 +74,25 @@ class RunFolder:
     def holds_run(self) -> bool:
         return from_root(self.comm, (self.path / "run.json").is_file)
 
-    def require_free(self, overwrite: bool) -> None:
+    def require_free(self, overwrite: bool, resumable: bool = True) -> None:
         """Refuse a folder in which a new run would replace something."""
         if from_root(self.comm, lambda: self.path.exists() and not self.path.is_dir()):
             raise InputError(f"{self.path} is a file, not a folder. Choose another --out")
         if self.holds_run():
             if not overwrite:
+                resume = "continue that run with --resume, " if resumable else ""
                 raise InputError(
-                    f"{self.path} holds another run. Choose another --out, continue that run "
-                    "with --resume, or replace it with --overwrite"
+                    f"{self.path} holds another run. Choose another --out, {resume}"
+                    "or replace it with --overwrite"
                 )
         elif taken := from_root(self.comm, self._our_entries):
             raise InputError(
                 f"{taken[0]} exists, and a run would write there. Choose another --out"
             )
+
+    def would_remove(self, path: Path) -> bool:
+        """Whether `path` is among what a new run clears away. Not collective."""
+        return any(path.resolve().is_relative_to(each.resolve()) for each in self._our_entries())
 
     @contextlib.contextmanager
     def locked(self, name: str = ".lock", wait: bool = False) -> Iterator[None]:

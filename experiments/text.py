@@ -24,15 +24,16 @@ def detect_encoding(head: bytes) -> str:
     return "utf-8-sig"
 
 
-def read_text(path: Path) -> str:
-    """A file's text, with every line ending as a newline."""
+def read_text(path: Path, errors: str = "strict") -> str:
+    """A file's text, with every line ending as a newline. `errors` is as in `bytes.decode`."""
     content = path.read_bytes()
     try:
-        text = content.decode(detect_encoding(content))
+        text = content.decode(detect_encoding(content), errors)
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         raise InputError(
             f"{path}, line {line}: byte {content[error.start]:#04x} is not valid "
             f"{error.encoding}. Save the file as UTF-8"
         ) from None
+    text = text.replace("\xa0", " ")  # no-break spaces come with text copied from a web page
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

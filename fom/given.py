@@ -7,6 +7,13 @@ import numpy as np
 from fom.errors import require_positive
 from fom.expression import Expression
 
+_NOISE = 1e-6  # of a field's change in time: what iterative solvers and text files leave
+
+
+def round_off(size: float, change: float, precision: np.dtype) -> float:
+    """The most that equal values differ by in a field of this size and change in time."""
+    return max(8 * float(np.finfo(precision).eps) * size, _NOISE * change)
+
 
 @dataclass(frozen=True)
 class GivenData:

@@ -1,0 +1,37 @@
+"""The flags of `adrom import`."""
+
+import argparse
+
+_SOURCE = "NAME|FILE[:NAME]"
+
+
+def add_import_flags(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add(
+        "file",
+        metavar="FILE",
+        help=".mat, .npy, .npz, HDF5, CSV, TSV, XDMF or .pvd; or a folder or pattern of .vtu files",
+    )
+    add("--out", metavar="DIR", help="the run folder (default: runs/ and the file's name)")
+    add("--nu", type=float, help="viscosity, without which there is a POD but no ROM")
+    add("--t-start", type=float, help="leave out earlier snapshots")
+    add("--train-end", type=float, help="build the basis and tune up to this time alone")
+    add("--overwrite", action="store_true", help="replace the run in DIR")
+
+    add = command.add_argument_group("where the file does not say it").add_argument
+    add("--field", metavar="NAME[,NAME]", help="the snapshots, or each of their components")
+    add("--axes", help="their axes in order: tx if each row is a snapshot, xt, txc, tyx, ...")
+    add("--times", metavar=_SOURCE, help="the snapshots' times")
+    add("--dt", type=float, help="or their spacing, from t = 0")
+    add("--grid", metavar=_SOURCE, help="the 1D grid, a mesh's points, or axes as in x,y")
+    add("--interval", type=float, nargs=2, metavar=("A", "B"), help="or a uniform grid's ends")
+    add("--cells", metavar=_SOURCE, help="the nodes of each cell, counting from 0 or 1")
+    add("--mesh", metavar="FILE", help="or a mesh file whose nodes are in the snapshots' order")
+    add("--mass", metavar=_SOURCE, help="or a mass matrix, for a POD alone")
+    add("--periodic", action=argparse.BooleanOptionalAction, help="whether a 1D grid's ends join")
+    add("--decimal", choices=["point", "comma"], help="a table's decimal mark")
+    add(
+        "--labels",
+        choices=["none", "row", "column", "both"],
+        help="whether a table's first row and column hold coordinates",
+    )
