@@ -11,11 +11,14 @@ if TYPE_CHECKING:
     from experiments.case import Case, case_names, load_case
     from experiments.comparison import run_compare
     from experiments.dns import run_dns
+    from experiments.export import run_export
     from experiments.fields import Fields
     from experiments.folder import RunFolder
+    from experiments.importing import run_import
     from experiments.paper import reproduce
     from experiments.pipeline import run_all
     from experiments.pod import run_pod
+    from experiments.recorder import Recorder, to_function
     from experiments.reduction import Reduction, load_reduction
     from experiments.references import filtered_reference
     from experiments.report import write_report
@@ -25,6 +28,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Case",
     "Fields",
+    "Recorder",
     "Reduction",
     "RomResult",
     "RunFolder",
@@ -36,14 +40,18 @@ __all__ = [
     "run_all",
     "run_compare",
     "run_dns",
+    "run_export",
+    "run_import",
     "run_pod",
     "run_rom",
+    "to_function",
     "write_report",
 ]
 
 _MODULES = {
     "Case": "case",
     "Fields": "fields",
+    "Recorder": "recorder",
     "Reduction": "reduction",
     "RomResult": "results",
     "RunFolder": "folder",
@@ -55,8 +63,11 @@ _MODULES = {
     "run_all": "pipeline",
     "run_compare": "comparison",
     "run_dns": "dns",
+    "run_export": "export",
+    "run_import": "importing",
     "run_pod": "pod",
     "run_rom": "roms",
+    "to_function": "recorder",
     "write_report": "report",
 }
 

@@ -37,6 +37,11 @@ def _dns(case: str, out: str | None, **options: Any) -> Outcome:
     return Outcome(summary, tables.as_text(tables.facts(summary)))
 
 
+def _import(file: str, out: str | None, **options: Any) -> Outcome:
+    summary = experiments.run_import(file, _out(file, out), **options)
+    return Outcome(summary, tables.as_text(tables.facts(summary)))
+
+
 def _pod(**options: Any) -> Outcome:
     summary = experiments.run_pod(**{k: v for k, v in options.items() if v is not None}).summary()
     return Outcome(summary, tables.as_text(tables.facts(summary)))
@@ -64,6 +69,11 @@ def _compare(closures: str | None, **options: Any) -> Outcome:
 def _report(folder: str) -> Outcome:
     path = experiments.write_report(folder)
     return Outcome({"report": path}, f"Report: {path}")
+
+
+def _export(**options: Any) -> Outcome:
+    summary = experiments.run_export(**options)
+    return Outcome(summary, "\n".join(["Open in ParaView:", *summary["files"]]))
 
 
 def _reproduce(**options: Any) -> Outcome:
@@ -96,10 +106,12 @@ def _register(closures: str | None) -> None:
 COMMANDS: dict[str, Callable[..., Outcome]] = {
     "run": _run,
     "dns": _dns,
+    "import": _import,
     "pod": _pod,
     "rom": _rom,
     "compare": _compare,
     "report": _report,
+    "export": _export,
     "reproduce": _reproduce,
     "cases": _cases,
 }

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from experiments.cli import paper
+from experiments.cli.importing import add_import_flags
 
 _RANK_VARIABLES = ("PMI_RANK", "OMPI_COMM_WORLD_RANK", "PMIX_RANK")
 
@@ -151,6 +152,13 @@ def _compare(command: argparse.ArgumentParser) -> None:
     _closures(command)
 
 
+def _export(command: argparse.ArgumentParser) -> None:
+    _folder(command)
+    command.add_argument(
+        "--every", type=int, default=1, metavar="N", help="keep every Nth time, and the last"
+    )
+
+
 def _cases(command: argparse.ArgumentParser) -> None:
     command.add_argument("name", nargs="?", metavar="NAME", help="print this case as TOML")
 
@@ -196,10 +204,12 @@ def _setting(text: str) -> tuple[str, float]:
 _COMMANDS = [
     ("run", "DNS, POD, ROMs and report in one go", _run),
     ("dns", "a full-order run, alone or under mpiexec", _dns),
+    ("import", "a run folder from your own snapshots", add_import_flags),
     ("pod", "the basis and reduced operators, alone or under mpiexec", _pod),
     ("rom", "one reduced order model", _rom),
     ("compare", "tune and rank every closure", _compare),
     ("report", "the HTML report of a run folder", _folder),
+    ("export", "the DNS, modes and ROMs for ParaView, alone or under mpiexec", _export),
     ("reproduce", "the paper's tables and figures, and its open questions", paper.add_flags),
     ("cases", "list the built-in cases, or print one", _cases),
 ]
