@@ -41,7 +41,8 @@ def training_count(run: RunFolder, times: np.ndarray) -> int:
 def require_alike(run: RunFolder, other: RunFolder) -> None:
     """Runs share a basis only if they share the mesh, the boundary data and the forces."""
     pair = run, other
-    if other.record and run.store.layout() != other.store.layout():
+    other.require_run()
+    if run.store.layout() != other.store.layout():
         raise InputError(f"{other.path} and {run.path} are on different meshes or spaces")
     if not run.store.has_mesh:
         return

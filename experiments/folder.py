@@ -42,11 +42,7 @@ class RunFolder:
     @cached_property
     def record(self) -> dict[str, Any]:
         """What run.json holds."""
-        if not self.holds_run():
-            raise InputError(
-                f"{self.path} is not a run folder: it has no run.json. "
-                "Make one with `adrom dns` or `adrom import`"
-            )
+        self.require_run()
         record = from_root(self.comm, lambda: read_record(self.path / "run.json", "run"))
         if not {"case", "status", "versions"} <= record.keys():
             raise InputError(f"{self.path / 'run.json'} is damaged: keys are missing. Restore it")
@@ -73,6 +69,13 @@ class RunFolder:
 
     def holds_run(self) -> bool:
         return from_root(self.comm, (self.path / "run.json").is_file)
+
+    def require_run(self) -> None:
+        if not self.holds_run():
+            raise InputError(
+                f"{self.path} is not a run folder: it has no run.json. "
+                "Make one with `adrom dns` or `adrom import`"
+            )
 
     def require_free(self, overwrite: bool, resumable: bool = True) -> None:
         """Refuse a folder in which a new run would replace something."""

@@ -43,7 +43,7 @@ def resumed(stored: Case, first: dict[str, Any], case: Case, overrides: dict[str
     old, unflagged, asked = (
         _flattened(t) for t in (to_table(stored), first["case"], to_table(case))
     )
-    wanted = {
+    wanted: dict[str, Any] = {
         key: asked.get(key) for key in asked | unflagged if asked.get(key) != unflagged.get(key)
     }
     section = "burgers" if case.burgers else "flow"

@@ -18,9 +18,8 @@ from experiments.fluctuations import (
 )
 from experiments.folder import Folder, RunFolder, as_run
 from experiments.progress import progress
-from experiments.reduction import Reduction, load_reduction, save_reduction
+from experiments.reduction import Reduction, has_reduction, load_reduction, save_reduction
 from fom.errors import InputError
-from fom.parallel import from_root
 from rom.columns import DEFAULT_MEMORY, joined, leading
 
 _SPARE_MODES = 32  # kept by default, so that most ROMs need no new projection
@@ -56,8 +55,7 @@ def ensure_reduction(run: RunFolder, modes: int | None) -> Reduction:
     """The run's reduction, built if it is missing and rebuilt if it has too few modes."""
 
     def usable() -> Reduction | None:
-        exists = run.record and from_root(run.comm, (run.path / "pod" / "operators.h5").exists)
-        return load_reduction(run) if exists else None
+        return load_reduction(run) if has_reduction(run) else None
 
     if (found := usable()) and found.modes >= (modes or 0):
         return found

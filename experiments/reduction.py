@@ -79,11 +79,16 @@ def save_reduction(
     on_root(run.comm, lambda: write_archive(folder / "operators.h5", "operators", tree))
 
 
+def has_reduction(run: RunFolder) -> bool:
+    run.require_run()
+    return from_root(run.comm, (run.path / "pod" / "operators.h5").exists)
+
+
 def load_reduction(folder: Folder) -> Reduction:
     """The reduction that `run_pod` kept. One that is older than its snapshots is refused."""
     run = as_run(folder)
     path = run.path / "pod" / "operators.h5"
-    if run.record and not from_root(run.comm, path.exists):
+    if not has_reduction(run):
         raise InputError(f"{run.path} has no basis yet. Run `adrom pod {run.path}`")
     tree = from_root(run.comm, lambda: read_archive(path, "operators"))
     windows = tree["training_runs"]

@@ -53,20 +53,15 @@ def run_rom(
         raise InputError(f"auto chooses its own parameters: drop {', '.join(parameters)}")
     reduction = ensure_reduction(run, None if modes is None else require_count("modes", modes, 1))
     if model == "auto":
-        best = best_model(run, reduction, modes)
-        modes, dt, scheme = best.model.modes, best.dt if dt is None else dt, scheme or best.scheme
-    modes = modes or min(run.case.rom.modes, reduction.modes)
-    training = create_training(
-        run, reduction, modes, None if model == "auto" and dt == best.dt else dt, scheme
-    )
-    built, tuned = (
-        (best.model, True)
-        if model == "auto"
-        else from_root(run.comm, lambda: _create_model(run, model, training, parameters))
-    )
+        built, training = _winner(run, reduction, modes, dt, scheme)
+        tuned = True
+    else:
+        modes = modes or min(run.case.rom.modes, reduction.modes)
+        training = create_training(run, reduction, modes, dt, scheme)
+        built, tuned = from_root(run.comm, lambda: _create_model(run, model, training, parameters))
 
-    reference = reduction.reference.truncated(modes)
-    simulation = create_simulation(run, built, reference, dt or training.dt, training.scheme, t_end)
+    reference = reduction.reference.truncated(built.modes)
+    simulation = create_simulation(run, built, reference, training.dt, training.scheme, t_end)
     simulation = simulation.changed(nu=nu, noise=noise, seed=seed)
     require_stable(simulation)
     if simulation.model.nu != reference.nu:
@@ -81,6 +76,19 @@ def run_rom(
     result = RomResult(simulation, trajectory, summary)
     on_root(run.comm, lambda: save_result(path, result, reduction))
     return result
+
+
+def _winner(
+    run: RunFolder, reduction: Reduction, modes: int | None, dt: float | None, scheme: str | None
+) -> tuple[rom.Model, rom.Training]:
+    """The best model, stepped as it was tuned unless the caller says otherwise."""
+    best = best_model(run, reduction, modes)
+    step = best.dt if dt is None else dt
+    if step != best.dt and best.model.after_step is not None:
+        logger.warning(f"'{best.model.name}' acts once a step, and was tuned at dt = {best.dt:g}.")
+    return best.model, create_training(
+        run, reduction, best.model.modes, step, scheme or best.scheme
+    )
 
 
 def _create_model(

@@ -43,7 +43,7 @@ def create_training(
         training.scheme,
     )
     require_stable(start)
-    if dt is not None and schedule:
+    if dt is not None and dt != settings.dt and schedule:
         spacing = schedule.snapshot_steps.step * schedule.dt
         if abs(spacing / dt - round(spacing / dt)) > 1e-9 * spacing / dt:
             raise InputError(

@@ -41,6 +41,8 @@ class BurgersStepper:
             jacobian = ufl.derivative(residual, u)
         self._residual_form, self._jacobian_form = compile_form(residual), compile_form(jacobian)
 
+        self._constants = dolfinx.fem.pack_constants(self._residual_form)
+
         is_end = np.isin(space.rows, (0, problem.cells))
         self._ends = np.flatnonzero(space.from_rows(is_end.astype(float))).astype(np.int32)
         self._conditions = [dolfinx.fem.dirichletbc(0.0, self._ends, space.V)]
@@ -81,7 +83,7 @@ class BurgersStepper:
     def _correct(self) -> None:
         values = self._residual.array
         values[:] = 0.0
-        dolfinx.fem.assemble_vector(values, self._residual_form)
+        dolfinx.fem.assemble_vector(values, self._residual_form, self._constants)
         self._residual.scatter_reverse(dolfinx.la.InsertMode.add)
         values[self._ends] = 0.0
         self._solver.solve(self._residual_vector, self._correction)

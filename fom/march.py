@@ -53,7 +53,7 @@ def march(
     SIGINT and SIGTERM end the loop after the current step, with a checkpoint.
     """
     comm, space = stepper.space.comm, stepper.space
-    snapshot_steps = schedule.snapshot_steps
+    snapshot_steps, steps = schedule.snapshot_steps, schedule.steps
     done, earlier_seconds, series = _restore(stepper, store)
     start = time.perf_counter()
 
@@ -68,7 +68,7 @@ def march(
     checkpoint_due, seconds = start + 0.2, earlier_seconds
     requests = np.zeros(2)
     with _catching_signals() as signals, series.mirrored(store.path / "series.csv", comm):
-        for step in range(done + 1, schedule.steps + 1):
+        for step in range(done + 1, steps + 1):
             stepper.advance(step)
             series.append(step * schedule.dt, stepper.observe())
             keep_snapshot(step)
@@ -77,11 +77,11 @@ def march(
             requests[0], requests[1] = len(signals), now > checkpoint_due
             if comm.size > 1:
                 comm.Allreduce(MPI.IN_PLACE, requests)
-            if requests[0] or requests[1] or step == schedule.steps:
+            if requests[0] or requests[1] or step == steps:
                 seconds = earlier_seconds + now - start
                 _write_checkpoint(stepper, store, step, seconds, series)
                 checkpoint_due = now + _WORK_PER_CHECKPOINT * (time.perf_counter() - now)
-            if requests[0] and step < schedule.steps:
+            if requests[0] and step < steps:
                 raise SolverError(
                     f"stopped by a signal at t = {step * schedule.dt:g}. "
                     "Nothing is lost: continue with --resume"

@@ -7,6 +7,7 @@ import numpy as np
 from rom.model import Model
 
 PANEL_WIDTHS = range(4, 33, 4)
+GROUP = 8  # members of an ensemble that are stepped together
 _CACHE_LINE = 64
 
 
@@ -35,6 +36,12 @@ def pack_matrix(matrix: np.ndarray) -> np.ndarray:
     return _as_panels(np.hstack([np.zeros((len(matrix), 1)), matrix]))
 
 
+def aligned_zeros(size: int) -> np.ndarray:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    memory = np.zeros(size + _CACHE_LINE // 8)
+    return memory[-memory.ctypes.data % _CACHE_LINE // 8 :][:size]
+
+
 @functools.cache
 def _order(r: int, n: int) -> np.ndarray:
     varying = [i for i in range(n) if i != r]
@@ -44,9 +51,7 @@ def _order(r: int, n: int) -> np.ndarray:
 
 def _as_panels(columns: np.ndarray) -> np.ndarray:
     count, width = panel_shape(len(columns))
-    size = count * width * columns.shape[1]
-    memory = np.zeros(size + _CACHE_LINE // 8)
-    table = memory[-memory.ctypes.data % _CACHE_LINE // 8 :][:size]
+    table = aligned_zeros(count * width * columns.shape[1])
     for index, panel in enumerate(table.reshape(count, -1, width)):
         rows = columns[index * width : (index + 1) * width]
         panel[:, : len(rows)] = rows.T

@@ -1,9 +1,12 @@
 """The stepper's inner loop, written as LLVM vector code.
 
-Numba's own vectoriser keeps a sum of run-time length in memory. With one copy of the loop for
-each panel width, the sums stay in registers, and LLVM maps the vectors to whatever CPU it is on.
+Numba's own vectoriser keeps a sum of run-time length in memory. Here every sum has a fixed size
+and stays in registers, and LLVM maps the vectors to whatever CPU it is on. A single run puts a
+panel's rows in the vectors' lanes, and an ensemble puts its members there. Both do the same
+operations in the same order, so they agree to the last bit.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
@@ -11,103 +14,116 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from rom.packing import PANEL_WIDTHS
+from rom.packing import GROUP, PANEL_WIDTHS
 
-_LANES = PANEL_WIDTHS.step
-_VECTOR, _INDEX = ir.VectorType(ir.DoubleType(), _LANES), ir.IntType(32)
+_ROWS = PANEL_WIDTHS.step
+_INDEX = ir.IntType(64)
 
 
 @intrinsic
-def sum_panel(
-    typing: Any,
-    width: Any,
-    table: Any,
-    start: Any,
-    z: Any,
-    count: Any,
-    y: Any,
-    y_count: Any,
-    backward: Any,
-    out: Any,
-    first: Any,
-) -> Any:
+def sum_panel(typing: Any, shape: Any, table: Any, z: Any, y: Any, out: Any) -> Any:
     """out[first:first + width] = c + Σ_i z_i (X_i + Σ_{j≥i} Q_ij z_j) + Σ_i Y_i y_i.
 
-    From `start`, the table holds columns of `width` numbers: c, then X_i and Q_ij for each of
-    `count` values of i, then `y_count` of Y_i. `backward` takes the i in reverse.
+    `shape` is (members, width, start, first, count, y_count, backward). From `start`, the table
+    holds columns of `width` numbers: c, then X_i and Q_ij for each of `count` values of i, then
+    `y_count` of Y_i. `backward` takes the i in reverse. Each entry of z, y and out is `members`
+    numbers, which is 1 or GROUP.
     """
-    array, index = types.float64[::1], types.int64
-    signature = types.void(index, array, index, array, index, array, index, index, array, index)
 
-    def generate(context: Any, builder: Any, signature: Any, values: list[Any]) -> Any:
-        width, table, start, z, count, y, y_count, backward, out, first = (
-            context.make_array(kind)(context, builder, value).data if kind == array else value
-            for kind, value in zip(signature.args, values, strict=True)
-        )
-        done = builder.append_basic_block("done")
-        switch = builder.switch(width, done)
-        for case in PANEL_WIDTHS:
-            block = builder.append_basic_block(f"width{case}")
-            switch.add_case(case, block)
-            builder.position_at_end(block)
-            panel = _Panel(builder, case, builder.gep(table, [start]))
-            panel.sum_into(builder.gep(out, [first]), z, count, y, y_count, backward)
-            builder.branch(done)
-        builder.position_at_end(done)
+    def generate(context: Any, b: Any, signature: Any, values: list[Any]) -> Any:
+        members, width, start, first, *counts = cgutils.unpack_tuple(b, values[0])
+        arrays = zip(signature.args[1:], values[1:], strict=True)
+        table, z, y, out = (context.make_array(kind)(context, b, v).data for kind, v in arrays)
+        table, out = b.gep(table, [start]), b.gep(out, [b.mul(first, members)])
+        with b.if_else(b.icmp_signed("==", members, _INDEX(1))) as (single, group):
+            with single:
+                for case in PANEL_WIDTHS:
+                    with b.if_then(b.icmp_signed("==", width, _INDEX(case))):
+                        _sum_single(b, case, table, out, (z, y, *counts))
+            with group:
+                _sum_group(b, width, table, out, (z, y, *counts))
         return context.get_dummy_value()
 
-    return signature, generate
+    return types.void(types.UniTuple(types.int64, 7), table, z, y, out), generate
 
 
-class _Panel:
-    """Emits the loops for one width, whose columns are each a few vectors."""
+def _sum_single(b: Any, width: int, table: Any, out: Any, terms: tuple) -> None:
+    offsets = range(0, width, _ROWS)
 
-    def __init__(self, builder: Any, width: int, table: Any) -> None:
-        self._builder, self._width, self._table = builder, width, table
-        self._offsets = range(0, width, _LANES)
-        signature = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
-        name = f"llvm.fmuladd.v{_LANES}f64"
-        self._fma = cgutils.get_or_insert_function(builder.module, signature, name)
+    def column(index: Any) -> list[Any]:
+        first = b.gep(table, [b.mul(index, _INDEX(width))])
+        return [_load(b, b.gep(first, [_INDEX(offset)]), _ROWS) for offset in offsets]
 
-    def sum_into(self, out: Any, z: Any, count: Any, y: Any, y_count: Any, backward: Any) -> None:
-        b, one = self._builder, count.type(1)
-        total = self._sums(self._column(count.type(0)))
-        with cgutils.for_range(b, count) as outer:
-            mirrored = b.sub(b.sub(count, one), outer.index)
-            i = b.select(cgutils.is_not_null(b, backward), mirrored, outer.index)
-            head = self._row_start(i, count)
-            row = self._sums(self._column(head))
-            shift = b.sub(b.add(head, one), i)
-            with cgutils.for_range(b, count, start=i) as inner:
-                self._add(row, self._column(b.add(shift, inner.index)), z, inner.index)
-            self._add(total, [b.load(part) for part in row], z, i)
-        tail = self._row_start(count, count)
-        with cgutils.for_range(b, y_count) as extra:
-            self._add(total, self._column(b.add(tail, extra.index)), y, extra.index)
-        for part, place in zip(total, self._vectors(out), strict=True):
-            b.store(b.load(part), place, align=8)
+    sums = _sum(b, column, lambda array, i: _spread(b, b.gep(array, [i]), _ROWS), *terms)
+    for offset, vector in zip(offsets, sums, strict=True):
+        _store(b, vector, b.gep(out, [_INDEX(offset)]))
 
-    def _row_start(self, i: Any, count: Any) -> Any:
+
+def _sum_group(b: Any, width: Any, table: Any, out: Any, terms: tuple) -> None:
+    with cgutils.for_range_slice(b, _INDEX(0), width, _INDEX(_ROWS)) as (top, _):
+
+        def column(index: Any) -> list[Any]:
+            first = b.gep(table, [b.add(b.mul(index, width), top)])
+            return [_spread(b, b.gep(first, [_INDEX(row)]), GROUP) for row in range(_ROWS)]
+
+        def entry(array: Any, i: Any) -> Any:
+            return b.gep(array, [b.mul(i, _INDEX(GROUP))])
+
+        sums = _sum(b, column, lambda array, i: _load(b, entry(array, i), GROUP), *terms)
+        for row, vector in enumerate(sums):
+            _store(b, vector, entry(out, b.add(top, _INDEX(row))))
+
+
+def _sum(
+    b: Any,
+    column: Callable[[Any], list[Any]],
+    factor: Callable[[Any, Any], Any],
+    z: Any,
+    y: Any,
+    count: Any,
+    y_count: Any,
+    backward: Any,
+) -> list[Any]:
+    """Emit the loops. `column` gives a table column's vectors, and `factor` an entry of z or y."""
+
+    def row_start(i: Any) -> Any:
         """1 + i (2 count + 3 − i)/2: each earlier row k holds count − k + 1 columns."""
-        b, number = self._builder, count.type
-        span = b.sub(b.add(b.shl(count, number(1)), number(3)), i)
-        return b.add(b.lshr(b.mul(i, span), number(1)), number(1))
+        span = b.sub(b.add(b.shl(count, _INDEX(1)), _INDEX(3)), i)
+        return b.add(b.lshr(b.mul(i, span), _INDEX(1)), _INDEX(1))
 
-    def _vectors(self, pointer: Any) -> list[Any]:
-        b = self._builder
-        return [b.bitcast(b.gep(pointer, [_INDEX(k)]), _VECTOR.as_pointer()) for k in self._offsets]
+    total = [cgutils.alloca_once_value(b, vector) for vector in column(_INDEX(0))]
+    with cgutils.for_range(b, count) as outer:
+        mirrored = b.sub(b.sub(count, _INDEX(1)), outer.index)
+        i = b.select(cgutils.is_not_null(b, backward), mirrored, outer.index)
+        row = [cgutils.alloca_once_value(b, vector) for vector in column(row_start(i))]
+        shift = b.sub(b.add(row_start(i), _INDEX(1)), i)
+        with cgutils.for_range(b, count, start=i) as inner:
+            _add(b, row, column(b.add(shift, inner.index)), factor(z, inner.index))
+        _add(b, total, [b.load(part) for part in row], factor(z, i))
+    with cgutils.for_range(b, y_count) as extra:
+        _add(b, total, column(b.add(row_start(count), extra.index)), factor(y, extra.index))
+    return [b.load(part) for part in total]
 
-    def _column(self, index: Any) -> list[Any]:
-        b = self._builder
-        first = b.gep(self._table, [b.mul(index, index.type(self._width))])
-        return [b.load(place, align=8, typ=_VECTOR) for place in self._vectors(first)]
 
-    def _sums(self, start: list[Any]) -> list[Any]:
-        return [cgutils.alloca_once_value(self._builder, part) for part in start]
+def _add(b: Any, sums: list[Any], vectors: list[Any], factor: Any) -> None:
+    signature = ir.FunctionType(factor.type, [factor.type] * 3)
+    fma = cgutils.get_or_insert_function(
+        b.module, signature, f"llvm.fmuladd.v{factor.type.count}f64"
+    )
+    for total, vector in zip(sums, vectors, strict=True):
+        b.store(b.call(fma, [vector, factor, b.load(total)]), total)
 
-    def _add(self, sums: list[Any], column: list[Any], factors: Any, index: Any) -> None:
-        b, undefined = self._builder, _VECTOR(ir.Undefined)
-        factor = b.insert_element(undefined, b.load(b.gep(factors, [index])), _INDEX(0))
-        spread = b.shuffle_vector(factor, undefined, ir.VectorType(_INDEX, _LANES)(None))
-        for total, part in zip(sums, column, strict=True):
-            b.store(b.call(self._fma, [part, spread, b.load(total)]), total)
+
+def _load(b: Any, pointer: Any, lanes: int) -> Any:
+    kind = ir.VectorType(ir.DoubleType(), lanes)
+    return b.load(b.bitcast(pointer, kind.as_pointer()), align=8, typ=kind)
+
+
+def _store(b: Any, vector: Any, pointer: Any) -> None:
+    b.store(vector, b.bitcast(pointer, vector.type.as_pointer()), align=8)
+
+
+def _spread(b: Any, pointer: Any, lanes: int) -> Any:
+    undefined, lane = ir.VectorType(ir.DoubleType(), lanes)(ir.Undefined), ir.IntType(32)
+    vector = b.insert_element(undefined, b.load(pointer), lane(0))
+    return b.shuffle_vector(vector, undefined, ir.VectorType(lane, lanes)(None))

@@ -121,7 +121,7 @@ def create_model(
         raise InputError(f"the '{name}' model needs {' and '.join(missing)}")
     if "data" in found.arguments and not data:
         raise InputError(f"the '{name}' model needs training data")
-    values = parameters | {"data": data}
+    values: dict[str, Any] = parameters | {"data": data}
     if "filter" in parameters:
         values["G"] = _create_filter(operators, parameters)
     if "deconvolution" in parameters:

@@ -24,5 +24,8 @@ def load_model(path: str | PathLike[str]) -> Simulation:
 
 
 def operators_from(tree: Tree) -> Operators:
-    parts = {"amplitudes": Amplitudes(**tree["amplitudes"]), "outputs": tuple(tree["outputs"])}
+    parts: Tree = {
+        "amplitudes": Amplitudes(**tree["amplitudes"]),
+        "outputs": tuple(tree["outputs"]),
+    }
     return Operators(**tree | parts)

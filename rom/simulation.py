@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import os
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Any
@@ -21,18 +21,11 @@ from rom.checks import (
 from rom.compilation import compiled_stepper
 from rom.model import Model
 from rom.outputs import evaluate_outputs
-from rom.packing import pack_matrix, pack_rhs, panel_shape
+from rom.packing import GROUP
+from rom.stepping import SCHEMES, Stepper, require_room
 
-# Each stage's time within the step, and its weight.
-SCHEMES = {
-    "forward-euler": np.array([[0.0, 1.0]]),
-    "rk4": np.array([[0.0, 1 / 6], [0.5, 1 / 3], [0.5, 1 / 3], [1.0, 1 / 6]]),
-}
-_REAL_AXIS_LIMITS = {"forward-euler": 2.0, "rk4": 2.785}
-_BLOW_UP_GROWTH = 1e6
-_WORK_ROWS = 5
 _MOST_STEPS = 1e11
-_MOST_NUMBERS = 2**29  # in a trajectory or a table of inputs: 4 GB
+_SMALLEST_GROUP = 6  # fewer members are sooner done one by one
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,13 +109,13 @@ class Simulation:
     def run(self, **changes: Any) -> Trajectory:
         """Step through `times`, after any `changes` that `changed` takes."""
         simulation = self.changed(**changes) if changes else self
-        return _prepare(simulation, {})()
+        return _run_together([simulation])[0]
 
     def stability_limit(self) -> float:
         """The Δt past which the scheme amplifies what the viscous term damps."""
         viscous = self.model.nu * self.model.viscous[:, : self.model.modes]
         fastest = np.abs(np.linalg.eigvals(viscous)).max()
-        return _REAL_AXIS_LIMITS[self.scheme] / fastest if fastest else np.inf
+        return SCHEMES[self.scheme].real_axis_limit / fastest if fastest else np.inf
 
 
 def run_batch(simulations: Sequence[Simulation], threads: int | None = None) -> list[Trajectory]:
@@ -132,12 +125,25 @@ def run_batch(simulations: Sequence[Simulation], threads: int | None = None) -> 
     NUMBA_NUM_THREADS, or the cores that this process may use.
     """
     threads = require_count("threads", _default_threads() if threads is None else threads, 1)
-    tables: dict[Any, Any] = {}
-    if threads == 1 or len(simulations) < 2:
-        return [_prepare(simulation, tables)() for simulation in simulations]
+    alike: dict[Any, list[int]] = {}
+    for index, each in enumerate(simulations):
+        times = np.asarray(each.times, dtype=float).tobytes()
+        alike.setdefault((each.model, times, each.dt, each.scheme), []).append(index)
+    groups = [group for indices in alike.values() for group in _groups(indices)]
+
+    def run_group(group: list[int]) -> list[Trajectory]:
+        return _run_together([simulations[index] for index in group])
+
     compiled_stepper()
     with ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(lambda simulation: _prepare(simulation, tables)(), simulations))
+        results = pool.map(run_group, groups) if threads > 1 else map(run_group, groups)
+        found = dict(zip(itertools.chain(*groups), itertools.chain(*results), strict=True))
+    return [found[index] for index in range(len(simulations))]
+
+
+def _groups(indices: list[int]) -> list[list[int]]:
+    *whole, last = (list(group) for group in itertools.batched(indices, GROUP))
+    return [*whole, last] if len(last) >= _SMALLEST_GROUP else [*whole, *([i] for i in last)]
 
 
 def _default_threads() -> int:
@@ -145,70 +151,16 @@ def _default_threads() -> int:
     return int(os.environ.get("NUMBA_NUM_THREADS") or cores or 1)
 
 
-def _prepare(simulation: Simulation, tables: dict[Any, Any]) -> Callable[[], Trajectory]:
-    model, times = simulation.model, np.asarray(simulation.times, dtype=float)
-    gaps = times[1:] - times[:-1]
-    counts = np.maximum(np.ceil(gaps / simulation.dt - 1e-6), 1).astype(np.int64)
-    sizes = gaps / counts
-    # With equal Euler steps, a map after each step folds into the right-hand side for free.
-    can_fold = model.after_step is not None and simulation.scheme == "forward-euler"
-    fold_dt = sizes[0] if can_fold and np.ptp(sizes) < 1e-12 * sizes[0] else None
-    if (model, fold_dt) not in tables:
-        tables[model, fold_dt] = _pack(model, fold_dt)
-    panels, width = panel_shape(model.modes)
-    states = np.full((len(times), model.modes), np.nan)
-    states[0] = model.encode @ simulation.initial
-    noisy = np.any(simulation.noise)
-    arguments = (
-        *tables[model, fold_dt],
-        width,
-        panels,
-        SCHEMES[simulation.scheme],
-        _half_step_inputs(model, times, counts),
-        counts,
-        sizes,
-        simulation.noise * np.ones(model.modes) if noisy else np.empty(0),
-        np.random.SeedSequence(int(simulation.seed)).generate_state(1, np.uint64)[0]
-        if noisy
-        else 0,
-        _BLOW_UP_GROWTH * (1 + np.abs(states[0]).max()),
-        np.zeros((_WORK_ROWS, panels * width + 8 * model.amplitudes.count)),
-        states,
-    )
-    stepper = compiled_stepper()
-
-    def run() -> Trajectory:
-        start = time.perf_counter()
-        last = stepper(*arguments)
-        seconds = time.perf_counter() - start
-        diverged_at = float(np.interp(last, [0, *np.cumsum(counts)], times)) if last else None
-        return Trajectory(model, times, states, diverged_at, seconds)
-
-    return run
-
-
-def _pack(model: Model, fold_dt: float | None) -> tuple[np.ndarray, np.ndarray]:
-    after = model.after_step
-    if after is None:
-        return pack_rhs(model), np.empty(0)
-    if fold_dt is None:
-        return pack_rhs(model), pack_matrix(after)
-    terms = {
-        key: np.tensordot(after, getattr(model, key), 1)
-        for key in ("linear", "viscous", "quadratic")
-    }
-    return pack_rhs(replace(model, **terms).plus((after - np.eye(len(after))) / fold_dt)), np.empty(
-        0
-    )
-
-
-def _half_step_inputs(model: Model, times: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    if model.amplitudes.count == 0:
-        return np.empty((1, 0))
-    knots = 2 * np.concatenate([[0], np.cumsum(counts)])
-    _require_room(knots[-1] * 2 * model.amplitudes.count)
-    halves = np.interp(np.arange(knots[-1] + 1), knots, times)
-    return np.ascontiguousarray(model.amplitudes.inputs(halves)[:, 1:])
+def _run_together(members: list[Simulation]) -> list[Trajectory]:
+    """Members that differ in their initial states, noise and seeds alone."""
+    first = members[0]
+    model, times = first.model, np.asarray(first.times, dtype=float)
+    starts = np.array([model.encode @ member.initial for member in members])
+    noise = np.array([member.noise * np.ones(model.modes) for member in members])
+    stepper = Stepper(model, times, first.dt, first.scheme)
+    states, endings, seconds = stepper.run(starts, noise, [int(m.seed) for m in members])
+    results = zip(states, endings, strict=True)
+    return [Trajectory(model, times, *result, seconds / len(members)) for result in results]
 
 
 def _until(times: np.ndarray, t_end: float) -> np.ndarray:
@@ -217,12 +169,7 @@ def _until(times: np.ndarray, t_end: float) -> np.ndarray:
             f"t_end must be finite and after the start at t = {times[0]:g}, not {t_end}"
         )
     spacing = times[-1] - times[-2]
-    _require_room(100 * (t_end - times[-1]) / spacing)
+    require_room(100 * (t_end - times[-1]) / spacing)
     more = times[-1] + spacing * np.arange(1, (t_end - times[-1]) / spacing + 1)
     times = np.concatenate([times, more])
     return np.append(times[: max(1, np.sum(times < t_end - 1e-6 * spacing))], t_end)
-
-
-def _require_room(numbers: float) -> None:
-    if numbers > _MOST_NUMBERS:
-        raise InputError(f"this run would need about {8e-9 * numbers:.3g} GB. Lower t_end")

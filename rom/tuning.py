@@ -36,7 +36,8 @@ class Tuned:
 
 def tune(name: str, training: Training, **fixed: Any) -> Tuned:
     """Search the parameters of a closure that are not `fixed`, with each of its filters."""
-    closure, scores = find_closure(name), {}
+    closure = find_closure(name)
+    scores: dict[Any, float] = {}
     variants = [fixed]
     if "filter" in closure.defaults(fixed) and "filter" not in fixed:
         variants = [fixed | {"filter": kind} for kind in closure.filters]

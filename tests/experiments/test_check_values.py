@@ -47,7 +47,7 @@ def test_non_zero_dirichlet_values_are_kept(tmp_path, center):
         result = experiments.run_rom(tmp_path, name, 4, noise=0.01, **parameters)
         u = fields.of_rom(result.trajectory, result.trajectory.times)
         np.testing.assert_allclose(u[[0, -1]].T, np.tile([1.5, -0.5], (41, 1)), atol=1e-13)
-    # With all the modes that matter and the DNS's step, ED is the DNS and its state the filtered DNS.
+    # With all modes and the DNS's step, ED is the DNS, and its state is near the filtered DNS.
     full = experiments.run_rom(tmp_path, "ed", reduction.modes, delta=0.1, dt=1e-3).summary
     assert full["error"] < 1e-7
     assert full["error_filtered"] < 0.02

@@ -152,6 +152,23 @@ def test_a_batch_equals_single_runs_on_any_number_of_threads():
             np.testing.assert_array_equal(run.states, member.run().states)
 
 
+@pytest.mark.parametrize("modes", [3, 34])
+def test_a_member_that_blows_up_leaves_its_group_alone(modes):
+    grid = np.linspace(0, 1, 101)
+    model = random_model(modes, amplitudes=rom.Amplitudes(grid, np.cos(grid)[:, None]))
+    model = replace(model, after_step=0.999 * np.eye(modes))
+    starts = np.outer([1, 0.5, 1e4, -1, 0, -1e5, 2], np.linspace(-0.1, 0.1, modes))
+    members = [
+        rom.Simulation(model, start, grid[::20], 0.01, "rk4", noise=0.1 * (seed % 2), seed=seed)
+        for seed, start in enumerate(starts)
+    ]
+    batch = rom.run_batch(members)
+    assert [index for index, run in enumerate(batch) if run.diverged] == [2, 5]
+    for member, run in zip(members, batch, strict=True):
+        np.testing.assert_array_equal(run.states, member.run().states)
+        assert run.diverged_at == member.run().diverged_at
+
+
 def test_a_new_end_keeps_the_spacing():
     simulation = rom.Simulation(random_model(2), [0.1, 0.2], np.linspace(1, 2, 5), 0.05)
     np.testing.assert_allclose(simulation.changed(t_end=2.6).times[4:], [2, 2.25, 2.5, 2.6])
