@@ -65,6 +65,14 @@ class Space:
         """M block, with M_ij = (φ_j, φ_i)."""
         return self._apply(self._mass, block)
 
+    def mass_pieces(self, block: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Pairs (A, B) that fit in cache, whose AᵀB add up over all ranks to blockᵀ M block."""
+        local, count = self._exchange.fetch(self._by_node(block)), block.shape[1]
+        stride = max(256, 2**17 // local.shape[1])
+        for start in range(0, len(local), stride):
+            nodes = slice(start, start + stride)
+            yield local[nodes].reshape(-1, count), (self._mass[nodes] @ local).reshape(-1, count)
+
     def apply_stiffness(self, block: np.ndarray) -> np.ndarray:
         """S block, with S_ij = (∇φ_j, ∇φ_i) and no boundary conditions."""
         return self._apply(self._stiffness, block)

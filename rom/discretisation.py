@@ -9,7 +9,11 @@ from rom.checks import InputError
 
 
 class Discretisation(Protocol):
-    """A *block* is an array (len(rows), k): this rank's rows of k vectors. Calls are collective."""
+    """A *block* is an array (len(rows), k): this rank's rows of k vectors. Calls are collective.
+
+    An implementation may add `mass_pieces(block)`, which yields pairs of matching rows of the block
+    and of M block. POD then forms its Gram matrix in cache, with no array of M block.
+    """
 
     @property
     def comm(self) -> Any:
@@ -36,10 +40,17 @@ class MassMatrix:
     comm = None
 
     def __init__(self, matrix: Any) -> None:
-        self._matrix, self.rows = matrix, range(matrix.shape[0])
+        self._matrix = matrix.tocsr() if hasattr(matrix, "tocsr") else np.asarray(matrix)
+        self.rows = range(matrix.shape[0])
 
     def apply_mass(self, block: np.ndarray) -> np.ndarray:
         return self._matrix @ block
+
+    def mass_pieces(self, block: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        stride = max(512, 2**17 // block.shape[1])
+        for start in range(0, len(block), stride):
+            rows = slice(start, start + stride)
+            yield block[rows], self._matrix[rows] @ block
 
     def apply_stiffness(self, block: np.ndarray) -> np.ndarray:
         raise InputError("a mass matrix gives no stiffness: a ROM needs the grid or mesh as well")

@@ -130,14 +130,16 @@ _PRODUCT_ENTRIES = 2**16  # of the pointwise products that are held at once, to 
 def _project_convection(
     discretisation: Discretisation, block: np.ndarray, tests: np.ndarray, size: int
 ) -> np.ndarray:
-    tensor = np.zeros((len(tests), size * size))
+    tensor = np.zeros((size * size, len(tests)))
     for weights, values, gradients in discretisation.quadrature(block):
         require_velocity(gradients)
+        count, components, _ = values.shape
         weighted = values.take(tests, axis=2) * weights[:, None, None]
-        carriers = values[:, None, :, :size].swapaxes(2, 3)  # (q, 1, j, d)
-        stride = max(128, _PRODUCT_ENTRIES // size**2) // values.shape[1]
-        for start in range(0, len(weights), stride):
+        # Rows (c, k) and columns d, so that a point's products take one matrix product.
+        slopes = gradients[..., :size].transpose(0, 1, 3, 2).reshape(count, -1, components)
+        stride = max(128, _PRODUCT_ENTRIES // size**2) // components
+        for start in range(0, count, stride):
             points = slice(start, start + stride)
-            products = carriers[points] @ gradients[points, :, :, :size]  # (q, c, j, k)
-            tensor += weighted[points].reshape(-1, len(tests)).T @ products.reshape(-1, size**2)
-    return total(discretisation, tensor).reshape(len(tests), size, size)
+            products = slopes[points] @ values[points, :, :size]  # (q, c k, j)
+            tensor += products.reshape(-1, size**2).T @ weighted[points].reshape(-1, len(tests))
+    return total(discretisation, tensor).reshape(size, size, len(tests)).transpose(2, 1, 0)

@@ -7,12 +7,14 @@ import numpy as np
 from rom.checks import InputError, require_count, require_positive
 from rom.columns import DEFAULT_MEMORY, Columns, chunk_width, chunks, minus
 from rom.discretisation import Discretisation, longest_rows, total
+from rom.gram import gram_matrix, in_memory_if_small
 
 # A Gram matrix resolves eigenvalues down to this fraction of its largest. Smaller ones are taken
 # from the Gram matrix of what the modes so far leave over.
 _RESOLVED = 1e-8
 _ROUND_OFF = 5e-14  # singular values under this fraction of the data's norm are not in its rank
 _ORTHONORMAL = 2e-14
+_SMALL_PRODUCT = 10**6  # m n k up to which OpenBLAS multiplies without copying its operands
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,12 +63,15 @@ def compute_pod(
     mean, mean_energy = np.zeros(rows), 0.0
     if center:
         mean = sum((chunk.sum(axis=1) for _, chunk in chunks(snapshots, width)), mean) / count
-        mean_energy = count * float(_inner(discretisation, mean[:, None])[0, 0])
+        mean_energy = count * float(gram_matrix(mean[:, None], discretisation)[0, 0])
         snapshots = minus(snapshots, mean[:, None], np.ones((1, count)))
 
+    snapshots = in_memory_if_small(snapshots, discretisation, memory)
     found, settled, remainder = np.empty((rows, 0)), np.empty(0), snapshots
     while True:
-        values, vectors = _eigenpairs(discretisation, _gram(remainder, discretisation, memory))
+        values, vectors = _eigenpairs(
+            discretisation, gram_matrix(remainder, discretisation, memory)
+        )
         eigenvalues = np.concatenate([settled, values])[:count]
         wanted = min(modes or at_most or count, _modes_for(eigenvalues, energy))
         floor = _ROUND_OFF**2 * (eigenvalues[0] + mean_energy)
@@ -74,7 +79,8 @@ def compute_pod(
         new = max(0, min(resolved, wanted - len(settled)))
         weights = _with_fixed_signs(vectors[:, :new]) / np.sqrt(values[:new])
         found = _extended(found, remainder, weights, width)
-        found, defect = _orthonormalised(found, discretisation)
+        if new:
+            found, defect = _orthonormalised(found, discretisation, memory)
         settled = eigenvalues[: found.shape[1]]
         if new == 0 or len(settled) >= wanted:
             break
@@ -112,22 +118,6 @@ def _check(
         )
 
 
-def _gram(snapshots: Columns, discretisation: Discretisation, memory: float) -> np.ndarray:
-    """The lower triangle of Yᵀ M Y, with as much of M Y in memory as the budget allows."""
-    rows, count = longest_rows(discretisation), snapshots.shape[1]
-    width = chunk_width(rows, memory)
-    resident = width * max(1, int(0.6 * memory // (8 * rows * width)))
-    gram = np.zeros((count, count))
-    for first in range(0, count, resident):
-        weighted = []
-        for columns, chunk in chunks(snapshots, width, first):
-            if columns.start < first + resident:
-                weighted.append((columns, discretisation.apply_mass(chunk)))
-            for others, block in weighted:
-                gram[columns, others] = chunk.T @ block
-    return total(discretisation, gram)
-
-
 def _eigenpairs(discretisation: Discretisation, gram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if not np.isfinite(gram).all():
         column = np.flatnonzero(~np.isfinite(np.diag(gram)))[:1].sum()
@@ -153,7 +143,7 @@ def _with_fixed_signs(vectors: np.ndarray) -> np.ndarray:
 def _extended(found: np.ndarray, snapshots: Columns, weights: np.ndarray, width: int) -> np.ndarray:
     """[found, Y weights]."""
     if isinstance(snapshots, np.ndarray):
-        new = snapshots @ weights
+        new = _multiply(snapshots, weights, np.empty((len(snapshots), weights.shape[1])))
     else:
         new = np.zeros((len(found), weights.shape[1]))
         for columns, chunk in chunks(snapshots, width):
@@ -161,16 +151,23 @@ def _extended(found: np.ndarray, snapshots: Columns, weights: np.ndarray, width:
     return np.hstack([found, new]) if found.shape[1] else new
 
 
-def _orthonormalised(modes: np.ndarray, discretisation: Discretisation) -> tuple[np.ndarray, float]:
+def _orthonormalised(
+    modes: np.ndarray, discretisation: Discretisation, memory: float
+) -> tuple[np.ndarray, float]:
     """Cholesky QR, repeated until it holds to round-off. Each mode keeps its sign."""
     for repairs_left in range(3, -1, -1):
-        gram = _inner(discretisation, modes)
-        defect = float(np.abs(gram - np.eye(len(gram))).max(initial=0))
+        gram = gram_matrix(modes, discretisation, memory)
+        defect = float(np.abs(gram - np.eye(len(gram))).max())
         if defect <= _ORTHONORMAL or not repairs_left:
             break
-        modes = modes @ np.linalg.inv(np.linalg.cholesky(gram)).T
+        _multiply(modes, np.linalg.inv(np.linalg.cholesky(gram)).T, modes)
     return modes, defect
 
 
-def _inner(discretisation: Discretisation, block: np.ndarray) -> np.ndarray:
-    return total(discretisation, block.T @ discretisation.apply_mass(block))
+def _multiply(tall: np.ndarray, weights: np.ndarray, out: np.ndarray) -> np.ndarray:
+    """out = tall @ weights, a few rows at a time. `out` may be `tall`."""
+    weights = np.ascontiguousarray(weights)
+    stride = max(64, _SMALL_PRODUCT // max(1, weights.size))
+    for start in range(0, len(tall), stride):
+        out[start : start + stride] = tall[start : start + stride] @ weights
+    return out

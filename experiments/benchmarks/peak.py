@@ -1,0 +1,19 @@
+"""Runs an adrom command, and adds its peak resident memory to the JSON that it prints."""
+
+import contextlib
+import io
+import json
+import re
+import sys
+from pathlib import Path
+
+from experiments.cli import main
+
+if __name__ == "__main__":
+    with contextlib.redirect_stdout(io.StringIO()) as printed:
+        status = main()
+    if status:
+        sys.exit(status)
+    # Not ru_maxrss, which a process inherits from the one that started it.
+    (kilobytes,) = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())
+    print(json.dumps(json.loads(printed.getvalue()) | {"peak_bytes": 1024 * int(kilobytes)}))

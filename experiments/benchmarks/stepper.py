@@ -1,0 +1,111 @@
+"""The ROM stepper against opinf, a NumPy loop and the bare matrix product."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+import experiments
+import rom
+from experiments.benchmarks.measure import Row, duration, medians, require_agreement
+
+_DT, _STEPS, _MEMBERS = 1e-4, 10_000, 64
+_PARAMETERS = {"delta": 0.01, "mu": 0.01, "chi": 0.5, "nu_t": 1e-3, "ridge": 1e-2}
+
+
+def measure(folder: Path) -> Iterator[Row]:
+    experiments.run_dns("burgers", folder)
+    reduction = experiments.run_pod(folder, modes=100)
+    for modes in (5, 10, 20, 50, 100):
+        yield _against_opinf(reduction, modes)
+    operators, data = reduction.operators.truncated(20), reduction.training_runs[0].truncated(20)
+    plain = rom.Simulation(rom.galerkin(operators), data.coefficients[0], data.times, _DT)
+    yield from _closures(plain, data)
+    yield from _batches(plain)
+
+
+def _against_opinf(reduction: experiments.Reduction, modes: int) -> Row:
+    """All three keep the state of every step."""
+    import opinf
+
+    model = rom.galerkin(reduction.operators.truncated(modes))
+    start = reduction.reference.coefficients[0, :modes]
+    ours = rom.Simulation(model, start, _DT * np.arange(_STEPS + 1), _DT)
+    linear = np.eye(modes) + _DT * model.nu * model.viscous[:, :modes]
+    quadratic = _DT * model.quadratic[:, :modes, :modes].reshape(modes, -1)
+    terms = opinf.operators.LinearOperator(linear), opinf.operators.QuadraticOperator(quadratic)
+    peer = opinf.models.DiscreteModel(list(terms))
+    packed, (i, j) = terms[1].entries, np.tril_indices(modes)
+
+    def numpy_loop() -> np.ndarray:
+        states = np.empty((_STEPS + 1, modes))
+        states[0] = a = start
+        for step in range(_STEPS):
+            states[step + 1] = a = linear @ a + packed @ (a[i] * a[j])
+        return states
+
+    states = ours.run().states
+    require_agreement("opinf", states, peer.predict(start, _STEPS + 1).T, 1e-9)
+    require_agreement("NumPy loop", states, numpy_loop(), 1e-9)
+    works = ours.run, lambda: peer.predict(start, _STEPS + 1), numpy_loop
+    us, them, loop = medians(*works, repeats=9 if modes <= 20 else 3)
+    detail = f"adrom {duration(us)}, opinf {duration(them)}, NumPy loop {duration(loop)}"
+    target = 25 if modes == 20 else None
+    return Row(
+        f"One ROM run, r = {modes}, 10,000 steps", detail, them / us, "× opinf's speed", target
+    )
+
+
+def _closures(plain: rom.Simulation, data: rom.Reference) -> Iterator[Row]:
+    from rom.registry import find_closure
+
+    runs = {}
+    for name in rom.closure_names():
+        chosen = {k: v for k, v in _PARAMETERS.items() if k in find_closure(name).defaults({})}
+        runs[name] = plain.changed(
+            model=rom.create_model(name, plain.model.operators, [data], **chosen)
+        )
+        if runs[name].run().diverged:
+            raise RuntimeError(f"{name} diverged, so its time means nothing")
+    seconds = dict(zip(runs, medians(*(run.run for run in runs.values()), repeats=51), strict=True))
+    for label, name in (
+        ("AD-ROM", "ad"),
+        ("Slowest closure", max(seconds, key=seconds.__getitem__)),
+    ):
+        detail = f"{name} {duration(seconds[name])}, g {duration(seconds['g'])}"
+        yield Row(
+            f"{label}, r = 20",
+            detail,
+            seconds[name] / seconds["g"],
+            "× the G-ROM's time",
+            None,
+            1.1,
+        )
+
+
+def _batches(plain: rom.Simulation) -> Iterator[Row]:
+    r, operators = plain.model.modes, plain.model.operators
+    ensemble = [plain.changed(noise=0.01, seed=seed) for seed in range(_MEMBERS)]
+    models = (
+        rom.create_model("leray", operators, delta=d) for d in np.geomspace(1e-3, 0.1, _MEMBERS)
+    )
+    sweep = [plain.changed(model=model) for model in models]
+    random, terms = np.random.default_rng(0), (r + 1) * (r + 2) // 2
+    matrix, features = random.normal(size=(r, terms)), random.normal(size=(terms, _MEMBERS))
+    out = np.empty((r, _MEMBERS))
+
+    def bare_product() -> None:
+        for _ in range(_STEPS):
+            np.dot(matrix, features, out)
+
+    us, limit = medians(lambda: rom.run_batch(ensemble, 1), bare_product, repeats=9)
+    detail = f"a member: adrom {duration(us / _MEMBERS)}, product {duration(limit / _MEMBERS)}"
+    yield Row(
+        "Ensemble of 64 with noise, r = 20", detail, us / limit, "× the bare product", None, 1.5
+    )
+    for label, batch in (("Ensemble", ensemble), ("Parameter sweep", sweep)):
+        alone, paired = ([run.states for run in rom.run_batch(batch, n)] for n in (1, 2))
+        require_agreement(f"{label} on two threads", paired, alone, 0.0)
+        one, two = medians(*(lambda n=n, b=batch: rom.run_batch(b, n) for n in (1, 2)), repeats=9)  # type: ignore[misc]
+        detail = f"{duration(one)} on one, {duration(two)} on two"
+        yield Row(f"{label} of 64 on two cores", detail, one / two, "× one core's speed", 1.7)
