@@ -9,7 +9,7 @@ from experiments.results import RomResult
 from rom.scoring import at_snapshots
 
 # Noise-free ED is the G-ROM, so the second line is dashed to let the first show through.
-DASHES = ("-", "--", "-", "-", "-.", "-")
+DASHES = ("-", (0, (2, 3)), "-", "-", "-.", "-")
 
 
 def rom_style(index: int) -> dict:
