@@ -74,6 +74,7 @@ class Channel:
     cylinder_x: float = 0.2
     stretch: float = 4.0  # cell length at the outlet over that just behind the cylinder
     layers: float = 0.25  # cells along the cylinder's axis for each cell round it
+    graded_walls: bool = True  # thinner cells at the channel's walls, which slip does not need
 
     def __post_init__(self) -> None:
         require_positive(stretch=self.stretch, layers=self.layers)

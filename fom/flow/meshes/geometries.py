@@ -97,13 +97,14 @@ def create_channel(dimension: int, cells: int, tensor: bool, channel: Channel) -
         mean_size = 2 * _RING / side * ((growth - 1) / math.log(growth) if growth != 1 else 1)
         return max(1, round(length / mean_size))
 
-    upstream_growth, wall_cells = 1 + 8 * xs[1], graded(_RING, 1 / _WALL_GROWTH)
+    wall_growth = _WALL_GROWTH if channel.graded_walls else 1
+    upstream_growth, wall_cells = 1 + 8 * xs[1], graded(_RING, 1 / wall_growth)
     x_cells = [
         (graded(xs[1], upstream_growth), 1 / upstream_growth),
         (side, 1),
         (graded(xs[3] - xs[2], channel.stretch), channel.stretch),
     ]
-    y_cells = [(wall_cells, _WALL_GROWTH), (side, 1), (wall_cells, 1 / _WALL_GROWTH)]
+    y_cells = [(wall_cells, wall_growth), (side, 1), (wall_cells, 1 / wall_growth)]
     square = [(xs[1], ys[1]), (xs[2], ys[1]), (xs[2], ys[2]), (xs[1], ys[2])]
     shrink = RADIUS / (_RING * math.sqrt(2))
     circle = [(x + shrink * (a - x), y + shrink * (b - y)) for a, b in square]
@@ -124,7 +125,7 @@ def create_channel(dimension: int, cells: int, tensor: bool, channel: Channel) -
         if dimension == 3:
             even = np.linspace(0, 1, max(2, round(channel.layers * cells)) + 1)[1:]
             clustered = (1 - np.cos(np.pi * even)) / 2
-            blocks.extrude(HEIGHT, even + _SPAN_CLUSTERING * (clustered - even))
+            blocks.extrude(HEIGHT, even + channel.graded_walls * _SPAN_CLUSTERING * (clustered - even))
         return _generate(dimension, 2, name)
 
 
