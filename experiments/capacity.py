@@ -5,6 +5,8 @@ from pathlib import Path
 
 from fom.errors import InputError
 
+_FILE_OVERHEAD = 4096  # bytes in a snapshot's file beside its values
+
 
 def require_memory(size: float, what: str, cure: str) -> None:
     """Refuse `size` bytes if they are more than the machine has."""
@@ -25,6 +27,12 @@ def require_disk(size: float, path: Path, what: str, cure: str) -> None:
             f"{what} would need about {_readable(size)} of disk, and {existing} has "
             f"{_readable(free)} free. {cure}"
         )
+
+
+def require_snapshot_room(count: int, size: int, path: Path) -> None:
+    """Refuse `count` snapshots of `size` numbers if the disk cannot hold them."""
+    need = count * (8 * size + _FILE_OVERHEAD)
+    require_disk(need, path, f"{count} snapshots", "Keep fewer, or free space")
 
 
 def _readable(size: float) -> str:

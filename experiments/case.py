@@ -31,12 +31,15 @@ class RomSettings:
     train_end: float | None = None
     delta: float | None = None
     mu: float | None = None
+    noise: float = 0.0
+    seed: int = 0
     objective: Literal["trajectory", "statistics"] = "trajectory"
 
     def __post_init__(self) -> None:
         given = {"modes": self.modes, "dt": self.dt, "delta": self.delta, "mu": self.mu}
         require_positive(**{name: value for name, value in given.items() if value is not None})
         require_finite(train_end=self.train_end or 0.0)
+        checks.require_non_negative(noise=self.noise, seed=self.seed)
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from experiments.capacity import require_disk, require_memory
+from experiments.capacity import require_memory, require_snapshot_room
 from experiments.case import Case, load_case
 from experiments.folder import Folder, RunFolder, as_run
 from experiments.overrides import overridden, resumed
@@ -10,8 +10,6 @@ from experiments.progress import progress
 from experiments.schema import to_table
 from fom.errors import SolverError
 from fom.parallel import from_root, on_root
-
-_FILE_OVERHEAD = 4096  # bytes in a snapshot's file beside its values
 
 
 def run_dns(
@@ -65,11 +63,11 @@ def _create_stepper(case: Case, run: RunFolder, mesh: Any) -> Any:
 
     assert case.time is not None
     stepper = case.problem.create_stepper(distribute(mesh, run.comm), case.time.dt)
-    each, count = 8 * stepper.space.size + _FILE_OVERHEAD, case.time.snapshots
+    count = case.time.snapshots
 
     def require_room() -> None:
         to_write = count - len(list(run.store.path.glob("snapshots/*.h5")))
-        require_disk(each * to_write, run.path, f"{count} snapshots", "Keep fewer, or free space")
+        require_snapshot_room(to_write, stepper.space.size, run.path)
 
     on_root(run.comm, require_room)
     return stepper

@@ -29,9 +29,9 @@ def fluctuations(run: RunFolder, snapshots: Snapshots, lifts: np.ndarray) -> Col
     return minus(snapshots, lifts, amplitude_values(run, snapshots.times))
 
 
-def training_count(run: RunFolder, times: np.ndarray) -> int:
-    """How many of a run's snapshots lie in its training window."""
-    end = run.case.rom.train_end
+def training_count(run: RunFolder, times: np.ndarray, end: float | None) -> int:
+    """How many of a run's snapshots lie in its training window, which by default its case sets."""
+    end = run.case.rom.train_end if end is None else end
     count = len(times) if end is None else int(np.sum(times <= end + 1e-9 * abs(end)))
     if count == 0:
         raise InputError(f"{run.path} has no snapshot before train_end = {end:g}")

@@ -19,7 +19,7 @@ from experiments.fluctuations import (
 from experiments.folder import Folder, RunFolder, as_run
 from experiments.progress import progress
 from experiments.reduction import Reduction, has_reduction, load_reduction, save_reduction
-from fom.errors import InputError
+from fom.errors import InputError, require_finite
 from rom.columns import DEFAULT_MEMORY, joined, leading
 
 _SPARE_MODES = 32  # kept by default, so that most ROMs need no new projection
@@ -33,6 +33,8 @@ def run_pod(
     energy: float | None = None,
     center: bool | None = None,
     pool: Sequence[Folder] = (),
+    *,
+    train_end: float | None = None,
     memory: float = DEFAULT_MEMORY,
 ) -> Reduction:
     """Build and keep a run's basis and reduced operators, alone or on all ranks.
@@ -42,13 +44,15 @@ def run_pod(
             or the case's count, as far as the data's rank allows.
         center: Subtract the mean. By default, as the case says.
         pool: Further runs on the same mesh, whose training snapshots join the basis.
+        train_end: Build the basis, and later tune, on t ≤ this alone. By default, as cases say.
         memory: Bytes of work arrays on each rank.
     """
     run = as_run(folder)
+    require_finite(train_end=train_end or 0.0)
     center = run.case.rom.center if center is None else center
     others = [RunFolder(other, run.comm) for other in pool]
     with run.locked(".pod.lock", wait=True):
-        return _reduce(run, others, modes, energy, center, memory)
+        return _reduce(run, others, modes, energy, center, train_end, memory)
 
 
 def ensure_reduction(run: RunFolder, modes: int | None) -> Reduction:
@@ -63,10 +67,10 @@ def ensure_reduction(run: RunFolder, modes: int | None) -> Reduction:
         found = usable()  # another job may have built it meanwhile
         if found is None:
             wanted = modes if modes and modes > _SPARE_MODES else None
-            found = _reduce(run, [], wanted, None, run.case.rom.center, DEFAULT_MEMORY)
+            found = _reduce(run, [], wanted, None, run.case.rom.center, None, DEFAULT_MEMORY)
         if modes and found.modes < modes:
             others = [RunFolder(run.path / path, run.comm) for path in found.pool]
-            found = _reduce(run, others, modes, None, found.center, found.memory)
+            found = _reduce(run, others, modes, None, found.center, found.asked_end, found.memory)
             logger.info(f"Extended the basis to {modes} modes.")
         return found
 
@@ -77,6 +81,7 @@ def _reduce(
     modes: int | None,
     energy: float | None,
     center: bool,
+    train_end: float | None,
     memory: float,
 ) -> Reduction:
     runs = [run, *others]
@@ -89,7 +94,10 @@ def _reduce(
         require_alike(run, other)
     space, lifts = _space_and_lifts(run)
     stores = [each.store.snapshots(space.rows) for each in runs]
-    counts = [training_count(each, store.times) for each, store in zip(runs, stores, strict=True)]
+    counts = [
+        training_count(each, store.times, train_end)
+        for each, store in zip(runs, stores, strict=True)
+    ]
 
     start = time.perf_counter()
     with progress("POD", 2 + len(runs), run.comm) as report_done:
@@ -134,6 +142,7 @@ def _reduce(
         fingerprints=fingerprints,
         identity=hashlib.sha256(repr((fingerprints, counts, center)).encode()).hexdigest(),
         lacks=lacks,
+        asked_end=train_end,
         memory=memory,
         seconds=run.comm.bcast(time.perf_counter() - start),
     )

@@ -37,6 +37,7 @@ class Reduction:
     fingerprints: list[str]  # of the snapshots of the run and of each pooled run
     identity: str  # equal for bases that differ in their count of modes alone
     lacks: str  # why there are no operators
+    asked_end: float | None  # of the training windows, where it replaced the cases'
     memory: float
     seconds: float
 

@@ -9,7 +9,7 @@ import numpy as np
 
 import rom
 from experiments.folder import RunFolder
-from experiments.records import to_json
+from experiments.records import library_versions, read_record, to_json, write_record
 from experiments.reduction import Reduction
 from rom.archive import read_archive, write_archive, write_atomically
 
@@ -46,30 +46,30 @@ def result_folder(run: RunFolder, simulation: rom.Simulation) -> Path:
 
 def save_result(folder: Path, result: RomResult, reduction: Reduction) -> None:
     folder.mkdir(parents=True, exist_ok=True)
+    (folder / "result.json").unlink(missing_ok=True)  # written last, it marks a whole result
     trajectory = result.trajectory
     rom.save_model(folder / "model.h5", result.simulation)
     series = trajectory.outputs()
     rows = [series.keys(), *np.column_stack(list(series.values())).tolist()]
     lines = (",".join(map(str, row)) + "\n" for row in rows)
     write_atomically(folder / "series.csv", "".join(lines).encode())
-    tree = {
-        "basis": reduction.identity,
-        "summary": result.summary,
-        "times": trajectory.times,
-        "states": trajectory.states,
-        "coefficients": trajectory.coefficients,
-    }
-    write_archive(folder / "result.h5", "result", tree)
+    arrays = {key: getattr(trajectory, key) for key in ("times", "states", "coefficients")}
+    write_archive(folder / "trajectory.h5", "trajectory", arrays)
+    stamps = {"basis": reduction.identity, "versions": library_versions()}
+    write_record(folder / "result.json", "result", stamps | {"summary": result.summary})
 
 
 def load_results(run: RunFolder, reduction: Reduction) -> list[RomResult]:
     """The results that were computed on the run's present basis, oldest first. Not collective."""
     results = []
-    for path in sorted(run.path.glob("roms/*/result.h5"), key=lambda p: (p.stat().st_mtime_ns, p)):
-        tree = read_archive(path, "result")
-        summary = tree["summary"]
-        if tree["basis"] == reduction.identity and summary["modes"] <= reduction.modes:
+    for path in sorted(
+        run.path.glob("roms/*/result.json"), key=lambda p: (p.stat().st_mtime_ns, p)
+    ):
+        record = read_record(path, "result")
+        summary = record["summary"]
+        if record["basis"] == reduction.identity and summary["modes"] <= reduction.modes:
             simulation = rom.load_model(path.with_name("model.h5"))
+            tree = read_archive(path.with_name("trajectory.h5"), "trajectory")
             ending = summary["diverged_at"], summary["online_seconds"]
             trajectory = rom.Trajectory(simulation.model, tree["times"], tree["states"], *ending)
             results.append(RomResult(simulation, trajectory, summary))

@@ -27,8 +27,8 @@ def run_rom(
     model: str = "ad",
     modes: int | None = None,
     *,
-    noise: float = 0.0,
-    seed: int = 0,
+    noise: float | None = None,
+    seed: int | None = None,
     dt: float | None = None,
     scheme: str | None = None,
     nu: float | None = None,
@@ -42,7 +42,7 @@ def run_rom(
 
     Args:
         model: A closure's name, or "auto" for the winner of `run_compare`.
-        modes, dt, scheme: By default the case's.
+        modes, dt, scheme, noise, seed: By default the case's.
         nu, t_end: By default the run's.
         parameters: Of the closure, such as delta and mu.
     """
@@ -62,7 +62,10 @@ def run_rom(
 
     reference = reduction.reference.truncated(built.modes)
     simulation = create_simulation(run, built, reference, training.dt, training.scheme, t_end)
-    simulation = simulation.changed(nu=nu, noise=noise, seed=seed)
+    noise = run.case.rom.noise if noise is None else noise
+    simulation = simulation.changed(
+        nu, noise=noise, seed=run.case.rom.seed if seed is None else seed
+    )
     require_stable(simulation)
     if simulation.model.nu != reference.nu:
         logger.warning(

@@ -92,6 +92,7 @@ def _pod(command: argparse.ArgumentParser) -> None:
         metavar="DIR2",
         help="pool a run; repeats",
     )
+    add("--train-end", type=float, metavar="T", help="use t <= T alone (default: the case's)")
     add(
         "--memory",
         type=_size,
@@ -108,8 +109,8 @@ def _rom(command: argparse.ArgumentParser) -> None:
     _stepping(command)
     add("--nu", type=float, help="viscosity (default: the run's)")
     add("--t-end", type=float, help="end time (default: the run's)")
-    add("--noise", type=float, default=0.0, help="noise uniform on [0, NOISE), drawn each step")
-    add("--seed", type=int, default=0, help="of the noise")
+    add("--noise", type=float, help="noise uniform on [0, NOISE), drawn each step")
+    add("--seed", type=int, help="of the noise (default: the case's)")
     _closures(command)
     add = command.add_argument_group(
         "closure parameters (those that are missing are tuned)"

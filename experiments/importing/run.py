@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from experiments.capacity import require_disk
+from experiments.capacity import require_snapshot_room
 from experiments.case import Case, RomSettings
 from experiments.folder import Folder, RunFolder, as_run
 from experiments.importing.dataset import Dataset
@@ -25,8 +25,6 @@ from fom.errors import InputError
 from fom.given import GivenData
 from fom.parallel import SERIAL, from_root
 from fom.store import Store
-
-_FILE_OVERHEAD = 4096  # bytes in a snapshot's file beside its values
 
 logger = logging.getLogger("adrom")
 
@@ -92,8 +90,7 @@ def _import(
     )
     summary = {"field": data.field, "snapshots": len(rows), "dofs": rows.shape[1], "nu": nu}
     summary |= {"t_start": float(data.times[0]), "t_end": float(data.times[-1]), **facts}
-    size = len(rows) * (8 * rows.shape[1] + _FILE_OVERHEAD)
-    require_disk(size, run.path, f"{len(rows)} snapshots", "Import fewer, or free space")
+    require_snapshot_room(*rows.shape, run.path)
 
     with run.locked(), progress("Import", len(rows)) as report_done:
         run.start(case, overwrite)

@@ -71,13 +71,14 @@ def test_seeds_repeat_and_differ(small_run):
 
 
 def test_a_rom_runs_past_the_dns_and_extends_a_short_basis(small_run):
-    experiments.run_pod(small_run, modes=2, center=True)
+    experiments.run_pod(small_run, modes=2, center=True, train_end=0.3)
     longer = experiments.run_rom(small_run, "g", 5, t_end=1.0)
     assert longer.trajectory.times[-1] == 1.0
     assert longer.summary["error"] == pytest.approx(
         experiments.run_rom(small_run, "g", 5).summary["error"]
     )
-    assert experiments.load_reduction(small_run).center
+    extended = experiments.load_reduction(small_run)
+    assert (extended.modes, extended.center, extended.train_end) == (5, True, pytest.approx(0.3))
 
 
 @pytest.mark.parametrize(

@@ -24,7 +24,8 @@ def test_the_readme_example_and_those_that_build_on_it(tmp_path, monkeypatch, ca
     exec(python_in("docs/api.md")[0], {})
     assert 0.1 < float(capsys.readouterr().out) < 0.2
     exec(python_in("docs/formats.md")[0], names := {})
-    assert names["t"] == 0.5 and names["u"][names["x"] == 0.625] == pytest.approx(1)
+    shock = names["x"][names["u"] > 0.5].max()  # it starts at 0.5 and moves at speed 1/2
+    assert (names["t"], shock) == (0.5, pytest.approx(0.75, abs=1 / 1024))
 
 
 def test_the_closure_in_the_manual_is_the_tested_example():
