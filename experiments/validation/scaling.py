@@ -12,15 +12,15 @@ from experiments import RunFolder, load_case, run_dns
 from experiments.validation.check import Check, between
 from fom.flow import Solver
 
-_CELLS = (24, 36, 56)
+_CELLS = (28, 40, 64)
 _STEPS = 10
 
 
 def check_scaling(work: Path, data: Path) -> Iterator[Check]:
     rows = []
     for cells in _CELLS:
-        # A process for each size, as a process's peak memory never falls.
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        # A process for each size, as peak memory never falls, and a spawned one inherits ours.
+        with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
             rows.append(row := pool.submit(_measure, cells, work / str(cells)).result())
         print(
             "  {dofs:>9,} unknowns: {iterations:.1f} iterations and {step:.2f} s a step, "
