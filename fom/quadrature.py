@@ -28,16 +28,16 @@ def evaluate_by_chunks(
     map_derivatives = geometry.tabulate(1, points)[1:, :, :, 0].transpose(1, 0, 2)
     shape_derivatives = np.ascontiguousarray(table[1:].transpose(1, 0, 2))  # (points, d, nodes)
 
+    coordinates, cell_points, cell_nodes = mesh.geometry.x, mesh.geometry.dofmaps[0], V.dofmap.list
     _, components, count = local.shape
     cell_count = mesh.topology.index_map(dim).size_local
     stride = max(1, _CHUNK_ENTRIES // (len(rule) * components * dim * count))
     for start in range(0, cell_count, stride):
         cells = slice(start, min(start + stride, cell_count))
-        corners = mesh.geometry.x[mesh.geometry.dofmaps[0][cells], :dim]
-        transposed_jacobians = map_derivatives @ corners[:, None]
-        weights = np.abs(np.linalg.det(transposed_jacobians)) * rule
-        derivatives = np.linalg.inv(transposed_jacobians) @ shape_derivatives
-        nodal = local[V.dofmap.list[cells]].reshape(len(corners), -1, components * count)
+        corners = coordinates[cell_points[cells], :dim]
+        determinants, inverses = _invert(map_derivatives @ corners[:, None])
+        weights, derivatives = np.abs(determinants) * rule, inverses @ shape_derivatives
+        nodal = local[cell_nodes[cells]].reshape(len(corners), -1, components * count)
         values = table[0] @ nodal
         gradients = derivatives.reshape(len(corners), -1, nodal.shape[1]) @ nodal
         yield (
@@ -45,3 +45,15 @@ def evaluate_by_chunks(
             values.reshape(-1, components, count),
             gradients.reshape(-1, dim, components, count).swapaxes(1, 2),
         )
+
+
+def _invert(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Determinants and inverses (..., d, d) by cofactors, far sooner than a LAPACK call each."""
+    if matrices.shape[-1] == 1:
+        cofactors = np.ones_like(matrices)
+    elif matrices.shape[-1] == 2:
+        cofactors = matrices[..., ::-1, ::-1] * [[1, -1], [-1, 1]]
+    else:
+        cofactors = np.cross(matrices[..., [1, 2, 0], :], matrices[..., [2, 0, 1], :])
+    determinants = np.einsum("...i,...i->...", matrices[..., 0, :], cofactors[..., 0, :])
+    return determinants, cofactors.swapaxes(-1, -2) / determinants[..., None, None]

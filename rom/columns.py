@@ -54,10 +54,12 @@ def minus(matrix: Columns, fields: np.ndarray, weights: np.ndarray) -> Columns:
     """matrix − fields @ weights, for fields (rows, p) and weights (p, snapshots)."""
 
     def read(start: int, stop: int) -> np.ndarray:
-        part = fields @ weights[:, start:stop]
-        return np.subtract(matrix[:, start:stop], part, out=part)
+        chunk, factors = matrix[:, start:stop], weights[:, start:stop]
+        # In the chunk's own memory order, since transposing costs more than the arithmetic.
+        part = (factors.T @ fields.T).T if chunk.flags.f_contiguous else fields @ factors
+        return np.subtract(chunk, part, out=part)
 
-    return LazyColumns(matrix.shape, read)
+    return LazyColumns(matrix.shape, read) if fields.any() else matrix
 
 
 def chunk_width(rows: int, memory: float) -> int:

@@ -56,7 +56,7 @@ def _stream(
             held = min(columns.stop - first, resident)
             if columns.start < first + resident:
                 weighted[:, columns.start - first : held] = discretisation.apply_mass(chunk)
-            upper[first : first + held, columns] = weighted[:, :held].T @ chunk
+            upper[first : first + held, columns] = (chunk.T @ weighted[:, :held]).T
 
 
 def _fits(snapshots: Columns, discretisation: Discretisation, memory: float) -> bool:

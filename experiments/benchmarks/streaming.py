@@ -1,6 +1,5 @@
 """The POD of 4 GB of snapshots within 1 GB of memory, and the cost of writing them."""
 
-import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -8,17 +7,23 @@ import numpy as np
 
 import experiments
 import rom
-from experiments.benchmarks.measure import Row, adrom_with_peak, duration, require_agreement
+from experiments.benchmarks.measure import (
+    Row,
+    adrom_with_peak,
+    duration,
+    medians,
+    require_agreement,
+)
 from experiments.benchmarks.pod import travelling_front
 from fom.backend import MPI, dolfinx
 
-_NODES, _SNAPSHOTS, _MODES = 250_000, 2010, 20
+_NODES, _SNAPSHOTS, _MODES, _TIMED = 250_000, 2010, 20, 21
 
 
 def measure(folder: Path) -> Iterator[Row]:
-    seconds = _record(folder)
-    early, late = np.median(seconds[1:21]), np.median(seconds[-20:])
-    detail = f"{duration(early)} and {duration(late)}, each a median of 20"
+    folder, other = folder / "long", folder / "short"
+    early, late = _record(other, folder)
+    detail = f"{duration(early)} and {duration(late)}, each a median of {_TIMED}"
     yield Row("Writing snapshot 2,000", detail, late / early, "× snapshot 10's time", None, 1.5)
 
     streamed = adrom_with_peak("pod", folder, "--modes", _MODES, "--memory", "500MB")
@@ -31,14 +36,18 @@ def measure(folder: Path) -> Iterator[Row]:
     yield Row(work, detail, streamed["peak_bytes"] / 1e9, " GB at the peak", None, 1)
 
 
-def _record(folder: Path) -> list[float]:
+def _record(short: Path, long: Path) -> list[float]:
+    """Seconds for a snapshot of a new run and of a long one, in turns on the same disk."""
     mesh = dolfinx.mesh.create_unit_interval(MPI.COMM_SELF, _NODES - 1)
     u = dolfinx.fem.Function(dolfinx.fem.functionspace(mesh, ("Lagrange", 1)))
-    x, seconds = u.function_space.tabulate_dof_coordinates()[:, 0], []
-    with experiments.Recorder(u, folder, nu=1e-3) as recorder:
-        for t in np.linspace(0, 1, _SNAPSHOTS):
+    x, times = u.function_space.tabulate_dof_coordinates()[:, 0], np.linspace(0, 1, _SNAPSHOTS)
+    with (
+        experiments.Recorder(u, short, nu=1e-3) as new,
+        experiments.Recorder(u, long, nu=1e-3) as old,
+    ):
+        for t in times[:-_TIMED]:
             u.x.array[:] = travelling_front(x, t)
-            start = time.perf_counter()
-            recorder.record(t)
-            seconds.append(time.perf_counter() - start)
-    return seconds
+            old.record(t)
+        early, late = iter(times), iter(times[-_TIMED:])
+        writes = lambda: new.record(next(early)), lambda: old.record(next(late))
+        return medians(*writes, repeats=_TIMED)
