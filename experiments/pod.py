@@ -133,7 +133,7 @@ def _reduce(
     fingerprints = [store.fingerprint for store in stores]
     reduction = Reduction(
         eigenvalues=basis.eigenvalues,
-        orthonormality=basis.orthonormality,
+        orthonormality=basis.orthonormality(space),
         projected=operators,
         reference=references[0],
         training_runs=windows,

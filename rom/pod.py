@@ -13,7 +13,7 @@ from rom.gram import gram_matrix, in_memory_if_small
 # from the Gram matrix of what the modes so far leave over.
 _RESOLVED = 1e-8
 _ROUND_OFF = 5e-14  # singular values under this fraction of the data's norm are not in its rank
-_ORTHONORMAL = 2e-14
+_NEARLY_ORTHONORMAL = 1e-3  # from here, one Cholesky QR leaves round-off alone
 _SMALL_PRODUCT = 10**6  # m n k up to which OpenBLAS multiplies without copying its operands
 
 
@@ -25,13 +25,15 @@ class Basis:
         modes: (rows, r), this rank's rows.
         eigenvalues: Of Y Yᵀ M, descending: all of them, not the first r alone.
         mean: (rows,) what was subtracted from the snapshots. Zero without centring.
-        orthonormality: max |ΦᵀMΦ − I|.
     """
 
     modes: np.ndarray
     eigenvalues: np.ndarray
     mean: np.ndarray
-    orthonormality: float
+
+    def orthonormality(self, discretisation: Discretisation) -> float:
+        """max |ΦᵀMΦ − I|."""
+        return _defect(gram_matrix(self.modes, discretisation))
 
 
 def compute_pod(
@@ -80,7 +82,7 @@ def compute_pod(
         weights = _with_fixed_signs(vectors[:, :new]) / np.sqrt(values[:new])
         found = _extended(found, remainder, weights, width)
         if new:
-            found, defect = _orthonormalised(found, discretisation, memory)
+            _orthonormalise(found, discretisation, memory)
         settled = eigenvalues[: found.shape[1]]
         if new == 0 or len(settled) >= wanted:
             break
@@ -96,7 +98,7 @@ def compute_pod(
             f"{count} snapshots. Ask for at most {len(settled)}"
         )
     unknowns = int(total(discretisation, np.array(rows)))
-    return Basis(found, np.sort(eigenvalues)[::-1][:unknowns], mean, defect)
+    return Basis(found, np.sort(eigenvalues)[::-1][:unknowns], mean)
 
 
 def _check(
@@ -151,17 +153,17 @@ def _extended(found: np.ndarray, snapshots: Columns, weights: np.ndarray, width:
     return np.hstack([found, new]) if found.shape[1] else new
 
 
-def _orthonormalised(
-    modes: np.ndarray, discretisation: Discretisation, memory: float
-) -> tuple[np.ndarray, float]:
-    """Cholesky QR, repeated until it holds to round-off. Each mode keeps its sign."""
-    for repairs_left in range(3, -1, -1):
+def _orthonormalise(modes: np.ndarray, discretisation: Discretisation, memory: float) -> None:
+    """Cholesky QR in place, repeated if the modes were far off. Each mode keeps its sign."""
+    for _ in range(3):
         gram = gram_matrix(modes, discretisation, memory)
-        defect = float(np.abs(gram - np.eye(len(gram))).max())
-        if defect <= _ORTHONORMAL or not repairs_left:
-            break
         _multiply(modes, np.linalg.inv(np.linalg.cholesky(gram)).T, modes)
-    return modes, defect
+        if _defect(gram) <= _NEARLY_ORTHONORMAL:
+            return
+
+
+def _defect(gram: np.ndarray) -> float:
+    return float(np.abs(gram - np.eye(len(gram))).max())
 
 
 def _multiply(tall: np.ndarray, weights: np.ndarray, out: np.ndarray) -> np.ndarray:

@@ -41,6 +41,6 @@ def measure(folder: Path) -> Iterator[Row]:
     us, them = medians(ours, theirs, repeats=5)
     detail = (
         f"adrom {duration(us)}, pyMOR {duration(them)}; "
-        f"max |ΦᵀMΦ − I| {basis.orthonormality:.0e} and {defect:.0e}"
+        f"max |ΦᵀMΦ − I| {basis.orthonormality(rom.MassMatrix(mass)):.0e} and {defect:.0e}"
     )
     yield Row("Weighted POD, 200,000 × 300, 40 modes", detail, them / us, "× pyMOR's speed", 1.5)

@@ -31,7 +31,7 @@ def test_twelve_decades_of_singular_values():
     snapshots, mass = with_singular_values(values, 200, 40)
     basis = rom.compute_pod(snapshots, rom.MassMatrix(mass), modes=25)
     assert defect(basis, mass) < 1e-12
-    assert basis.orthonormality == pytest.approx(defect(basis, mass), abs=1e-15)
+    assert basis.orthonormality(rom.MassMatrix(1.5 * mass)) == pytest.approx(0.5)
     np.testing.assert_allclose(np.sqrt(basis.eigenvalues[:25]), values, rtol=1e-7, atol=1e-15)
 
 
