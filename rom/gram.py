@@ -1,11 +1,14 @@
 """Yᵀ M Y, for snapshots in memory or streamed under a budget."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from rom.columns import DEFAULT_MEMORY, Columns, chunk_width, chunks
 from rom.discretisation import Discretisation, longest_rows, total
 
-_BAND = 48  # rows in each product that builds the triangle
+SMALL_PRODUCT = 10**6  # m n k up to which OpenBLAS multiplies without copying its operands
+_NARROW_BAND, _SHALLOW, _WIDE_BAND = 24, 128, 96
 _RESIDENT_SHARE = 0.6  # of the budget. The rest is for the chunk being read
 
 
@@ -25,22 +28,33 @@ def gram_matrix(
     snapshots: Columns, discretisation: Discretisation, memory: float = DEFAULT_MEMORY
 ) -> np.ndarray:
     """Only one triangle is computed, which halves the work."""
-    count = snapshots.shape[1]
-    upper = np.zeros((count, count))
+    upper = np.zeros((snapshots.shape[1],) * 2)
     is_alone = discretisation.comm is None or discretisation.comm.size == 1
     needs_no_copy = is_alone and _is_row_major(snapshots)
     if hasattr(discretisation, "mass_pieces") and (
         needs_no_copy or _fits(snapshots, discretisation, memory)
     ):
         whole = in_memory_if_small(snapshots, discretisation, memory)
-        for piece, weighted in discretisation.mass_pieces(whole):
-            for start in range(0, count, _BAND):
-                band = slice(start, start + _BAND)
-                upper[band, start:] += weighted[:, band].T @ piece[:, start:]
+        _sum_pieces(discretisation.mass_pieces(whole), upper)
     else:
         _stream(snapshots, discretisation, memory, upper)
     upper = np.triu(total(discretisation, upper))
     return upper + np.triu(upper, 1).T
+
+
+def _sum_pieces(pieces: Iterator[tuple[np.ndarray, np.ndarray]], upper: np.ndarray) -> None:
+    """Fill the triangle by bands of rows, in small products where there are few columns."""
+    is_small = len(upper) * _NARROW_BAND * _SHALLOW <= SMALL_PRODUCT
+    band = _NARROW_BAND if is_small else _WIDE_BAND
+    strips = {at: upper[at : at + band, at:].copy() for at in range(0, len(upper), band)}
+    for piece, weighted in pieces:
+        depth = _SHALLOW * (SMALL_PRODUCT // (len(upper) * band * _SHALLOW)) or len(piece)
+        for top in range(0, len(piece), depth):
+            left, right = weighted[top : top + depth].T, piece[top : top + depth]
+            for at, strip in strips.items():
+                strip += left[at : at + band] @ right[:, at:]
+    for at, strip in strips.items():
+        upper[at : at + band, at:] = strip
 
 
 def _stream(

@@ -7,14 +7,13 @@ import numpy as np
 from rom.checks import InputError, require_count, require_positive
 from rom.columns import DEFAULT_MEMORY, Columns, chunk_width, chunks, minus
 from rom.discretisation import Discretisation, longest_rows, total
-from rom.gram import gram_matrix, in_memory_if_small
+from rom.gram import SMALL_PRODUCT, gram_matrix, in_memory_if_small
 
 # A Gram matrix resolves eigenvalues down to this fraction of its largest. Smaller ones are taken
 # from the Gram matrix of what the modes so far leave over.
 _RESOLVED = 1e-8
 _ROUND_OFF = 5e-14  # singular values under this fraction of the data's norm are not in its rank
 _NEARLY_ORTHONORMAL = 1e-3  # from here, one Cholesky QR leaves round-off alone
-_SMALL_PRODUCT = 10**6  # m n k up to which OpenBLAS multiplies without copying its operands
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,7 +168,7 @@ def _defect(gram: np.ndarray) -> float:
 def _multiply(tall: np.ndarray, weights: np.ndarray, out: np.ndarray) -> np.ndarray:
     """out = tall @ weights, a few rows at a time. `out` may be `tall`."""
     weights = np.ascontiguousarray(weights)
-    stride = max(64, _SMALL_PRODUCT // max(1, weights.size))
+    stride = max(64, SMALL_PRODUCT // max(1, weights.size))
     for start in range(0, len(tall), stride):
         out[start : start + stride] = tall[start : start + stride] @ weights
     return out

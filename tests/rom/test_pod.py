@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 import rom
 from rom.columns import LazyColumns, joined, leading, minus
+from rom.gram import gram_matrix
 
 
 def uneven_mass(size, random):
@@ -87,6 +88,14 @@ def test_signs_do_not_depend_on_the_order_of_rows():
     plain = rom.compute_pod(snapshots, rom.MassMatrix(mass))
     shuffled = rom.compute_pod(snapshots[order], rom.MassMatrix(mass[order][:, order]))
     np.testing.assert_allclose(shuffled.modes, plain.modes[order], atol=1e-10)
+
+
+@pytest.mark.parametrize("columns", [70, 400])
+def test_gram_matrix_in_pieces(columns):
+    random = np.random.default_rng(0)
+    mass, snapshots = uneven_mass(2100, random)[0], random.normal(size=(2100, columns))
+    expected = snapshots.T @ (mass @ snapshots)
+    np.testing.assert_allclose(gram_matrix(snapshots, rom.MassMatrix(mass)), expected, atol=1e-10)
 
 
 def test_a_small_budget_streams_and_gives_the_same_basis():
