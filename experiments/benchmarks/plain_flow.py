@@ -104,7 +104,7 @@ def _create_mesh() -> Any:
         gmsh.model.addPhysicalGroup(2, [fluid[0][1]])
         size = gmsh.model.mesh.field.add("MathEval")
         distance = "(Sqrt((x - 0.2)^2 + (y - 0.2)^2) - 0.05)"
-        gmsh.model.mesh.field.setString(size, "F", f"Min(0.005 + 0.1 * {distance}, 0.028)")
+        gmsh.model.mesh.field.setString(size, "F", f"Min(0.005 + 0.1 * {distance}, 0.031)")
         gmsh.model.mesh.field.setAsBackgroundMesh(size)
         gmsh.option.setNumber("Mesh.MeshSizeExtendFromBoundary", 0)
         gmsh.model.mesh.generate(2)

@@ -23,10 +23,13 @@ if TYPE_CHECKING:
 
 # Interpolation alone leaves a small net flux, which the Stokes solver spreads over the domain.
 _FLUX_IMBALANCE = 0.02
-# Up to so many unknowns, by dimension, the factors fit in a few GB and beat iterating. Time steps
-# start from a good guess, so there iterating wins sooner.
-_DIRECT_UNKNOWNS = {2: 1_000_000, 3: 160_000}
-_DIRECT_STEP_UNKNOWNS = {2: 1_000_000, 3: 50_000}
+# The most unknowns that "auto" factors, by purpose and dimension. Time steps start from a good
+# guess, so iterating wins early; Newton's method needs hundreds of solves, so it wins late.
+_DIRECT_UNKNOWNS = {
+    "steps": {2: 1_000_000, 3: 50_000},
+    "fields": {2: 1_000_000, 3: 160_000},
+    "newton": {2: 3_000_000, 3: 500_000},
+}
 
 
 class Discretisation:
@@ -59,11 +62,11 @@ class Discretisation:
     def convection(self) -> Convection:
         return Convection(self.operators.velocity.V)
 
-    def create_solver(self, mass: float, stiffness: float, for_steps: bool = False) -> StokesSolver:
+    def create_solver(self, mass: float, stiffness: float, purpose: str = "fields") -> StokesSolver:
         """For (mass M + stiffness S) u + Gᵀp = b, by the case's method."""
         operators, settings = self.operators, self.flow.solver
         if settings.method == "auto":
-            limit = (_DIRECT_STEP_UNKNOWNS if for_steps else _DIRECT_UNKNOWNS)[operators.dimension]
+            limit = _DIRECT_UNKNOWNS[purpose][operators.dimension]
             settings = replace(
                 settings, method="direct" if operators.dofs <= limit else "iterative"
             )

@@ -9,6 +9,7 @@ from fom.backend import PETSc, dolfinx
 from fom.errors import SolverError
 from fom.flow.discretisation import Discretisation
 from fom.flow.outputs import Outputs
+from fom.flow.stokes import StokesSolver
 from fom.space import Space
 
 _NEWTON_STEPS = 30
@@ -28,7 +29,7 @@ class SteadyStepper:
         self._problem, self._dt = discretisation, dt
         self._operators = operators = discretisation.operators
         self.space, self.dofs = operators.velocity, operators.dofs
-        self._stokes = discretisation.create_solver(0, discretisation.flow.nu)
+        self._stokes = discretisation.create_solver(0, discretisation.flow.nu, "newton")
         self._velocity = dolfinx.fem.Function(self.space.V)
         self._pressure = dolfinx.fem.Function(operators.pressure.V)
         self.solution = self._velocity.x.petsc_vec
@@ -78,7 +79,7 @@ class SteadyStepper:
             while length >= _SHORTEST_STEP:
                 trial = stokes.corrected(u, p, length * correction)
                 trial_residual, trial_norm = residual_at(*trial)
-                if trial_norm < norm:
+                if trial_norm < (1 - 0.1 * length) * norm:
                     break
                 length /= 2
             else:
@@ -95,14 +96,13 @@ class SteadyStepper:
         jacobian = PETSc.Mat().createPython(
             matrix.sizes, _Jacobian(self._problem, matrix, u), matrix.comm
         )
-        inverse = self._stokes.preconditioner
         krylov = PETSc.KSP().create(matrix.comm)
         krylov.setOperators(jacobian)
         krylov.setType("fgmres")
         krylov.setGMRESRestart(_KRYLOV_VECTORS)
-        krylov.setTolerances(rtol=_LINEAR_REDUCTION, max_it=4 * _KRYLOV_VECTORS)
+        krylov.setTolerances(rtol=_LINEAR_REDUCTION, max_it=2 * _KRYLOV_VECTORS)
         krylov.pc.setType("python")
-        krylov.pc.setPythonContext(_Borrowed(inverse))
+        krylov.pc.setPythonContext(_StokesPreconditioner(self._stokes))
         x, b = matrix.createVecs()
         b.array_w[:] = residual
         krylov.solve(b, x)
@@ -131,11 +131,11 @@ class _Jacobian:
         y.array[:free] += basis.transposed_times(derivative)
 
 
-class _Borrowed:
-    """Another solver's preconditioner, which must keep the matrix that it was built from."""
+class _StokesPreconditioner:
+    """The Stokes solver as a PETSc preconditioner."""
 
-    def __init__(self, preconditioner: Any) -> None:
-        self._preconditioner = preconditioner
+    def __init__(self, stokes: StokesSolver) -> None:
+        self._stokes = stokes
 
-    def apply(self, _: Any, x: Any, y: Any) -> None:
-        self._preconditioner.apply(x, y)
+    def apply(self, _: Any, b: Any, x: Any) -> None:
+        self._stokes.precondition(b, x)

@@ -33,9 +33,7 @@ class UnsteadyStepper:
             np.array(differences) / dt,
             np.array(extrapolation, float),
         )
-        self._solver = discretisation.create_solver(
-            lead / dt, discretisation.flow.nu, for_steps=True
-        )
+        self._solver = discretisation.create_solver(lead / dt, discretisation.flow.nu, "steps")
 
         self._velocity = dolfinx.fem.Function(self.space.V)
         self.solution = self._velocity.x.petsc_vec

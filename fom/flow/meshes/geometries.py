@@ -125,7 +125,9 @@ def create_channel(dimension: int, cells: int, tensor: bool, channel: Channel) -
         if dimension == 3:
             even = np.linspace(0, 1, max(2, round(channel.layers * cells)) + 1)[1:]
             clustered = (1 - np.cos(np.pi * even)) / 2
-            blocks.extrude(HEIGHT, even + channel.graded_walls * _SPAN_CLUSTERING * (clustered - even))
+            blocks.extrude(
+                HEIGHT, even + channel.graded_walls * _SPAN_CLUSTERING * (clustered - even)
+            )
         return _generate(dimension, 2, name)
 
 

@@ -1,6 +1,7 @@
 """The generalised Stokes problem under the flow's boundary conditions."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from fom.flow.stokes.direct import configure_direct
 from fom.flow.stokes.iterative import configure_iterative
 from fom.flow.stokes.system import create_system
 
+_ROUGH_TOLERANCE = 1e-2
 _REASONS = {v: k for k, v in vars(PETSc.KSP.ConvergedReason).items() if isinstance(v, int)}
 
 
@@ -49,7 +51,7 @@ class StokesSolver:
             if settings.petsc:
                 raise InputError(f"PETSc failed ({reason}). Check [flow.solver.petsc]") from None
             raise SolverError(f"PETSc could not set up the solver ({reason})") from None
-        self.matrix, self.preconditioner = self._krylov.getOperators()[0], self._krylov.pc
+        self.matrix = self._krylov.getOperators()[0]
         self._x, self._b = self.matrix.createVecs()
         self.iterations = 0
 
@@ -74,6 +76,11 @@ class StokesSolver:
                 "iterations. Lower dt, or change the method or the options in [flow.solver]"
             )
         return self.corrected(u, p, self._x.array_r)
+
+    def precondition(self, b: Any, x: Any) -> None:
+        """x ≈ `matrix`⁻¹ b for PETSc vectors, as closely as an outer iteration needs."""
+        self._krylov.setTolerances(rtol=_ROUGH_TOLERANCE, atol=1e-300)
+        self._krylov.solve(b, x)
 
     def residual(
         self, load: np.ndarray, u: np.ndarray, p: np.ndarray, divergence: np.ndarray | float = 0.0
