@@ -6,7 +6,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from experiments.validation import convergence, dfg, scaling, shedding
+from experiments.validation import closures, convergence, dfg, scaling, shedding
 from fom.errors import SolverError
 
 PARTS = {
@@ -17,6 +17,9 @@ PARTS = {
     "ethier-steinman": convergence.check_ethier_steinman,
     "own-mesh": shedding.check_own_mesh,
     "scaling": scaling.check_scaling,
+    "rom-burgers": closures.check_burgers,
+    "rom-shedding": closures.check_shedding,
+    "rom-wake": closures.check_wake,
 }
 
 
