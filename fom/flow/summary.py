@@ -13,9 +13,9 @@ def summarise_series(
 ) -> dict[str, float | None]:
     """Final values, peaks and the Strouhal number St = length / (velocity period).
 
-    Where the lift oscillates to the end of the run, peaks and period come from the last whole
-    periods. Otherwise there is no Strouhal number, and the peaks are those after the first
-    tenth of the run, which holds the pressure surge of an impulsive start.
+    Where the lift oscillates to the end of the run, the period is that of the last whole
+    periods, and the peaks are those since they began. Otherwise there is no Strouhal number, and
+    the peaks leave out the run's first tenth, which holds the surge of an impulsive start.
     """
     finals = ("drag", "lift", "pressure_difference")
     summary: dict[str, float | None] = dict.fromkeys((*finals, "drag_max", "lift_max", "strouhal"))
@@ -29,7 +29,7 @@ def summarise_series(
     window = time >= time[0] + 0.1 * (time[-1] - time[0])
     starts = _period_starts(time, series["lift"])
     if len(starts):
-        window = (time >= starts[0]) & (time <= starts[-1])
+        window = time >= starts[0]
         summary["strouhal"] = forces.length / (forces.velocity * float(np.diff(starts).mean()))
     return summary | {f"{name}_max": _peak(series[name][window]) for name in ("drag", "lift")}
 

@@ -21,6 +21,11 @@ def test_peaks_and_frequency_come_from_the_developed_flow():
     assert summary["pressure_difference"] is None
 
 
+def test_no_final_value_is_above_its_peak():
+    summary = summarise(np.sin(2 * np.pi * 1.37 * TIME), drag=1 + 0.01 * TIME)
+    assert summary["drag_max"] == summary["drag"] == pytest.approx(1.2)
+
+
 def test_ripples_are_not_counted_as_periods():
     lift = np.sin(np.pi * TIME) + 0.2 * np.sin(11 * np.pi * TIME + 3)
     assert summarise(lift)["strouhal"] == pytest.approx(0.5 * 0.5 / 2, rel=1e-3)
