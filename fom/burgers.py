@@ -68,7 +68,7 @@ class Burgers:
         return create_line_mesh(self._nodes())
 
     def create_stepper(self, domain: Domain, dt: float) -> Stepper:
-        from fom.burgers_stepper import BurgersStepper
+        from fom.burgers_stepper import ExplicitStepper, ImplicitStepper
 
         if dt > self.stability_limit():
             raise InputError(
@@ -76,7 +76,7 @@ class Burgers:
                 f"{self.stability_limit():.4g} for {self.cells} cells and nu = {self.nu:g}. "
                 "Lower dt, or use the scheme backward-euler or crank-nicolson"
             )
-        return BurgersStepper(self, domain, dt)
+        return (ImplicitStepper if IMPLICITNESS[self.scheme] else ExplicitStepper)(self, domain, dt)
 
     def create_physics(self, domain: Domain) -> Physics:
         from fom.field_physics import FieldPhysics

@@ -99,7 +99,7 @@ def project_operators(
     if loads is not None:
         load[:, r:size] = total(discretisation, block.T @ loads)[tests]
     load[:, size:] = -gram[tests, r + 1 :]
-    convection = _project_convection(discretisation, block, tests, size)
+    convection = project_convection(discretisation, block, tests, size)
 
     # The rates s' are inputs too, with no field of their own.
     same, more = (0, 0), (0, m)
@@ -127,9 +127,10 @@ def require_velocity(gradients: np.ndarray) -> None:
 _PRODUCT_ENTRIES = 2**16  # of the pointwise products that are held at once, to stay in cache
 
 
-def _project_convection(
+def project_convection(
     discretisation: Discretisation, block: np.ndarray, tests: np.ndarray, size: int
 ) -> np.ndarray:
+    """((ψ_j·∇)ψ_k, ψ_i) for the columns i in `tests` of `block`, and its first `size` j and k."""
     tensor = np.zeros((size * size, len(tests)))
     for weights, values, gradients in discretisation.quadrature(block):
         require_velocity(gradients)

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 import experiments
-import rom
 from experiments.benchmarks.measure import Row, duration, medians, require_agreement
 from experiments.benchmarks.plain_flow import run_plain_flow
 from experiments.reduction import load_modes
 from fom.backend import compile_form, dolfinx, ufl
+from rom.operators import project_convection
 
 # Schäfer and Turek's intervals, with the lift's widened to hold the fine-mesh value of 0.987.
 _REFERENCE = {"drag_max": (3.22, 3.24), "lift_max": (0.98, 1.01), "strouhal": (0.295, 0.305)}
@@ -51,9 +51,9 @@ def convection_tensor(run: experiments.RunFolder) -> Row:
         return tensor
 
     def ours() -> np.ndarray:
-        return rom.project_operators(space, modes, 1.0).convection[:, :_MODES, :_MODES]
+        return project_convection(space, modes, np.arange(_MODES), _MODES)
 
     require_agreement("convection tensor", ours(), assemblies(), 1e-10)
-    us, them = medians(ours, assemblies, repeats=5)
-    detail = f"adrom {duration(us)} with mass and stiffness, 400 assemblies {duration(them)}"
+    us, them = medians(ours, assemblies, repeats=11)
+    detail = f"adrom {duration(us)}, 400 assemblies {duration(them)}"
     return Row("Convection tensor, r = 20, on dfg-2d-2", detail, them / us, "× their speed", 10)
