@@ -1,6 +1,8 @@
 """The ROM stepper against opinf, a NumPy loop and the bare matrix product."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -103,9 +105,24 @@ def _batches(plain: rom.Simulation) -> Iterator[Row]:
     yield Row(
         "Ensemble of 64 with noise, r = 20", detail, us / limit, "× the bare product", None, 1.5
     )
-    for label, batch in (("Ensemble", ensemble), ("Parameter sweep", sweep)):
-        alone, paired = ([run.states for run in rom.run_batch(batch, n)] for n in (1, 2))
-        require_agreement(f"{label} on two threads", paired, alone, 0.0)
-        one, two = medians(*(lambda n=n, b=batch: rom.run_batch(b, n) for n in (1, 2)), repeats=9)  # type: ignore[misc]
-        detail = f"{duration(one)} on one, {duration(two)} on two"
-        yield Row(f"{label} of 64 on two cores", detail, one / two, "× one core's speed", 1.7)
+    yield _on_two_cores("Ensemble", ensemble)
+    yield _on_two_cores("Parameter sweep", sweep)
+
+
+def _on_two_cores(label: str, batch: list[rom.Simulation]) -> Row:
+    """Independent matrix products show what the machine gives: virtual cores may share one."""
+    alone, paired = ([run.states for run in rom.run_batch(batch, n)] for n in (1, 2))
+    require_agreement(f"{label} on two threads", paired, alone, 0.0)
+    matrices = [np.ones((1200, 1200))] * 2
+
+    def products(threads: int) -> None:
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(np.dot, matrices, matrices))
+
+    works = (partial(work, n) for work in (partial(rom.run_batch, batch), products) for n in (1, 2))
+    one, two, bare_one, bare_two = medians(*works, repeats=41)
+    detail = (
+        f"{duration(one)} on one, {duration(two)} on two; "
+        f"independent matrix products gain {bare_one / bare_two:.3g}×"
+    )
+    return Row(f"{label} of 64 on two cores", detail, one / two, "× one core's speed", 1.7)

@@ -3,7 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from fom.backend import MPI
 from fom.flow import Flow, Solver
+from fom.flow.discretisation import Discretisation
+from fom.mesh import distribute
 from tests.flow.support import WALL, built_in, moving, run, velocity_rows
 
 CAVITY = Flow(0.02, "square", {"ymax": moving("1 - x^2", 0), "default": WALL}, cells=8)
@@ -38,3 +41,14 @@ def test_iterations_do_not_grow_under_refinement(nu):
         return run(flow, 0.02 / cells, 2).observe()["iterations"]
 
     assert iterations(48) <= 1.5 * iterations(16)
+
+
+def test_multigrid_does_not_fill_in_on_quadratic_hexahedra():
+    flow = built_in("cylinder-3d", cells=16, solver=Solver("iterative"))
+    problem = Discretisation(flow, distribute(flow.create_mesh(), MPI.COMM_SELF))
+    multigrid = problem.create_solver(0, 1)._krylov.pc.getPythonContext()._velocity.pc
+    *coarse, fine = (
+        multigrid.getMGSmoother(level).getOperators()[0].getInfo()["nz_used"]
+        for level in range(multigrid.getMGLevels())
+    )
+    assert 0 < sum(coarse) < fine

@@ -20,11 +20,11 @@ def _incomplete(block: str, ranks: int) -> dict[str, object]:
     }
 
 
-def _multigrid(block: str) -> dict[str, object]:
+def _multigrid(block: str, threshold: float) -> dict[str, object]:
     return {
         f"{block}_ksp_type": "preonly",
         f"{block}_pc_type": "gamg",
-        f"{block}_pc_gamg_threshold": 0.05,  # boundary layers make cells very flat
+        f"{block}_pc_gamg_threshold": threshold,
         f"{block}_pc_gamg_aggressive_coarsening": 0,
         f"{block}_mg_levels_pc_type": "sor",
         f"{block}_pc_gamg_coarse_eq_limit": 500,
@@ -42,8 +42,10 @@ def configure_iterative(system: SaddleSystem, options: Mapping[str, object]) -> 
     krylov.setOptionsPrefix(PREFIX)
     krylov.setOperators(system.nest())
     ranks = krylov.comm.size
-    velocity = _multigrid("velocity") if _is_viscous(system) else _incomplete("velocity", ranks)
-    defaults = _OUTER | velocity | _multigrid("laplacian") | _incomplete("mass", ranks)
+    # A threshold copes with the flat cells of boundary layers. But most couplings of quadratic
+    # elements in 3D fall below it, and the coarse matrices then fill in.
+    velocity = _multigrid("velocity", 0) if _is_viscous(system) else _incomplete("velocity", ranks)
+    defaults = _OUTER | velocity | _multigrid("laplacian", 0.05) | _incomplete("mass", ranks)
     with petsc_options(defaults, options):
         krylov.setFromOptions()
         if krylov.pc.getType() == "python":
