@@ -63,8 +63,8 @@ def create_system(
     operators: Operators, constraints: Constraints, momentum: Any, mass: float, stiffness: float
 ) -> SaddleSystem:
     basis = constraints.basis.matrix
-    A = momentum.ptap(basis)
-    B = operators.divergence.matrix.matMult(basis)
+    A = _product(basis.transpose(PETSc.Mat()), _product(momentum, basis))
+    B = _product(operators.divergence.matrix, basis)
     row_sizes = B.createVecLeft()
     row_sizes.array_w[:] = np.diff(B.getValuesCSR()[0])
     if row_sizes.min()[1] == 0:
@@ -77,3 +77,15 @@ def create_system(
     B.scale(scale)
     Bt = B.transpose(PETSc.Mat())
     return SaddleSystem(operators, constraints, A, B, Bt, scale, mass, stiffness)
+
+
+def _product(left: Any, right: Any) -> Any:
+    """By "seqmpi": with a factor as sparse as T, the default is slower on two ranks than on one."""
+    options, key = PETSc.Options(), "matmatmult_via"
+    if left.comm.size == 1 or options.hasName(key):
+        return left.matMult(right)
+    options[key] = "seqmpi"
+    try:
+        return left.matMult(right)
+    finally:
+        del options[key]
