@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -42,6 +43,12 @@ def medians(*works: Callable[[], object], repeats: int) -> list[float]:
 def alternating(*measures: Callable[[], float], repeats: int) -> list[float]:
     """The median of what each function returns, called in turns."""
     return np.median([[measure() for measure in measures] for _ in range(repeats)], axis=0).tolist()
+
+
+def on_threads(work: Callable[[], object], threads: int) -> None:
+    """Do some work twice. It shows what two cores give here: virtual ones may share hardware."""
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(lambda _: work(), range(2)))
 
 
 def duration(seconds: float) -> str:

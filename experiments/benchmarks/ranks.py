@@ -1,10 +1,20 @@
 """A 3D DNS of over 200,000 unknowns, and its POD and projection, on one rank and on two."""
 
+import itertools
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from statistics import median
 
-from experiments.benchmarks.measure import Row, adrom_json, duration, require_agreement
+import numpy as np
+
+from experiments.benchmarks.measure import (
+    Row,
+    adrom_json,
+    duration,
+    medians,
+    on_threads,
+    require_agreement,
+)
 
 _CELLS, _DT, _STEPS, _MODES, _REPEATS = 40, 6.25e-4, 40, 20, 3
 
@@ -20,6 +30,19 @@ def measure(folder: Path) -> Iterator[Row]:
 
     yield _row("3D DNS, {dofs:,} unknowns, two ranks", dns, "drag", 1e-5)
     yield _row("Its POD and projection, two ranks", pod, "eigenvalues", 1e-8)
+    yield _bandwidth()
+
+
+def _bandwidth() -> Row:
+    """Sparse products wait on memory, so this bounds the rows above."""
+    vectors = itertools.cycle([np.ones(50_000_000) for _ in range(2)])
+
+    def read() -> float:
+        return np.dot(vector := next(vectors), vector)
+
+    one, two = medians(lambda: on_threads(read, 1), lambda: on_threads(read, 2), repeats=101)
+    detail = f"{0.8 / one:.0f} GB/s on one core, {0.8 / two:.0f} GB/s on two"
+    return Row("The machine's memory bandwidth, two cores", detail, one / two, "× one core's")
 
 
 def _row(work: str, run: Callable[[int], dict], answer: str, tolerance: float) -> Row:

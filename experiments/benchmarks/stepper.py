@@ -1,7 +1,6 @@
 """The ROM stepper against opinf, a NumPy loop and the bare matrix product."""
 
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -9,7 +8,7 @@ import numpy as np
 
 import experiments
 import rom
-from experiments.benchmarks.measure import Row, duration, medians, require_agreement
+from experiments.benchmarks.measure import Row, duration, medians, on_threads, require_agreement
 
 _DT, _STEPS, _MEMBERS = 1e-4, 10_000, 64
 _PARAMETERS = {"delta": 0.01, "mu": 0.01, "chi": 0.5, "nu_t": 1e-3, "ridge": 1e-2}
@@ -110,15 +109,10 @@ def _batches(plain: rom.Simulation) -> Iterator[Row]:
 
 
 def _on_two_cores(label: str, batch: list[rom.Simulation]) -> Row:
-    """Independent matrix products show what the machine gives: virtual cores may share one."""
     alone, paired = ([run.states for run in rom.run_batch(batch, n)] for n in (1, 2))
     require_agreement(f"{label} on two threads", paired, alone, 0.0)
-    matrices = [np.ones((1200, 1200))] * 2
-
-    def products(threads: int) -> None:
-        with ThreadPoolExecutor(threads) as pool:
-            list(pool.map(np.dot, matrices, matrices))
-
+    matrix = np.ones((1200, 1200))
+    products = partial(on_threads, lambda: matrix @ matrix)
     works = (partial(work, n) for work in (partial(rom.run_batch, batch), products) for n in (1, 2))
     one, two, bare_one, bare_two = medians(*works, repeats=41)
     detail = (
