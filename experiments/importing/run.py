@@ -90,7 +90,7 @@ def _import(
     )
     summary = {"field": data.field, "snapshots": len(rows), "dofs": rows.shape[1], "nu": nu}
     summary |= {"t_start": float(data.times[0]), "t_end": float(data.times[-1]), **facts}
-    require_snapshot_room(*rows.shape, run.path)
+    require_snapshot_room(len(rows), rows.shape[1], run.path)
 
     with run.locked(), progress("Import", len(rows)) as report_done:
         run.start(case, overwrite)

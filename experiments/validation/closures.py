@@ -1,10 +1,12 @@
 """ROMs on data that they have not seen."""
 
+import textwrap
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from experiments import load_case, run_compare, run_dns, run_pod, run_rom
+from experiments import load_case, run_compare, run_dns, run_pod, run_rom, tables
 from experiments.validation.check import Check, between, near
 
 
@@ -20,6 +22,7 @@ def check_burgers(work: Path, data: Path) -> Iterator[Check]:
     for modes in (5, 10, 20):
         for against, bound in (("between", 1.15), ("step", float("inf"))):
             ranking = run_compare(work / "low", modes, work / against)
+            _show(ranking)
             best = ranking["models"][0]
             ratio = best["error"] / ranking["projection_error"]
             yield between(f"r = {modes}, {against}: error / projection", ratio, 1, bound)
@@ -38,7 +41,11 @@ def check_wake(work: Path, data: Path) -> Iterator[Check]:
     run_dns("cylinder-2d", work)
     for modes in (8, 16):
         ranking = run_compare(work, modes)
-        ratios = {m["model"]: m["energy"] / ranking["dns_energy"] for m in ranking["models"]}
-        best = ranking["models"][0]["model"]
-        print(f"  r = {modes}: {best} ranks first; the G-ROM has {ratios['g']:.3g}")
-        yield between(f"r = {modes}: fluctuation energy / DNS", ratios[best], 0.9, 1.1)
+        _show(ranking)
+        best = ranking["models"][0]
+        ratio = None if best["diverged"] else best["energy"] / ranking["dns_energy"]
+        yield between(f"r = {modes}: fluctuation energy / DNS", ratio, 0.9, 1.1)
+
+
+def _show(ranking: dict[str, Any]) -> None:
+    print(textwrap.indent(tables.as_text(tables.ranking(ranking)), "    "))
