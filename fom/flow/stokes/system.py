@@ -63,7 +63,9 @@ def create_system(
     operators: Operators, constraints: Constraints, momentum: Any, mass: float, stiffness: float
 ) -> SaddleSystem:
     basis = constraints.basis.matrix
-    A = _product(basis.transpose(PETSc.Mat()), _product(momentum, basis))
+    # A product keeps its factors and work arrays alive, and its copy does not.
+    A = _product(basis.transpose(PETSc.Mat()), _product(momentum, basis)).copy()
+    PETSc.garbage_cleanup(basis.comm)
     B = _product(operators.divergence.matrix, basis)
     row_sizes = B.createVecLeft()
     row_sizes.array_w[:] = np.diff(B.getValuesCSR()[0])
