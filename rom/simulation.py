@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import os
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Any
@@ -18,11 +20,10 @@ from rom.checks import (
     require_non_negative,
     require_positive,
 )
-from rom.compilation import compiled_stepper
 from rom.model import Model
 from rom.outputs import evaluate_outputs
 from rom.packing import GROUP
-from rom.stepping import SCHEMES, Stepper, require_room
+from rom.stepping import SCHEMES, Job, Stepper, require_room
 
 _MOST_STEPS = 1e11
 _SMALLEST_GROUP = 6  # fewer members are sooner done one by one
@@ -109,7 +110,9 @@ class Simulation:
     def run(self, **changes: Any) -> Trajectory:
         """Step through `times`, after any `changes` that `changed` takes."""
         simulation = self.changed(**changes) if changes else self
-        return _run_together([simulation])[0]
+        (job,) = _prepare([simulation])
+        job.run()
+        return _trajectory(simulation, *next(job.results()))
 
     def stability_limit(self) -> float:
         """The Δt past which the scheme amplifies what the viscous term damps."""
@@ -129,21 +132,42 @@ def run_batch(simulations: Sequence[Simulation], threads: int | None = None) -> 
     for index, each in enumerate(simulations):
         times = np.asarray(each.times, dtype=float).tobytes()
         alike.setdefault((each.model, times, each.dt, each.scheme), []).append(index)
-    groups = [group for indices in alike.values() for group in _groups(indices)]
+    # Threads that also prepared their work would spend the gain handing over the GIL.
+    jobs = [job for same in alike.values() for job in _prepare([simulations[i] for i in same])]
+    _run_on_threads(jobs, threads)
+    order = itertools.chain(*alike.values())
+    found = dict(zip(order, _collect(jobs), strict=True))
+    return [_trajectory(each, *found[index]) for index, each in enumerate(simulations)]
 
-    def run_group(group: list[int]) -> list[Trajectory]:
-        return _run_together([simulations[index] for index in group])
 
-    compiled_stepper()
+def _run_on_threads(jobs: list[Job], threads: int) -> None:
+    waiting = deque(jobs)
+
+    def work() -> None:
+        with contextlib.suppress(IndexError):
+            while True:
+                waiting.popleft().run()
+
     with ThreadPoolExecutor(threads) as pool:
-        results = pool.map(run_group, groups) if threads > 1 else map(run_group, groups)
-        found = dict(zip(itertools.chain(*groups), itertools.chain(*results), strict=True))
-    return [found[index] for index in range(len(simulations))]
+        others = [pool.submit(work) for _ in range(min(threads, len(jobs)) - 1)]
+        try:
+            work()
+        finally:
+            waiting.clear()  # so that Ctrl-C stops the others too
+        for other in others:
+            other.result()
 
 
-def _groups(indices: list[int]) -> list[list[int]]:
-    *whole, last = (list(group) for group in itertools.batched(indices, GROUP))
-    return [*whole, last] if len(last) >= _SMALLEST_GROUP else [*whole, *([i] for i in last)]
+def _collect(jobs: list[Job]) -> Iterator[tuple[np.ndarray, float | None, float]]:
+    """Frees each job's states as soon as its members have their copies."""
+    jobs.reverse()
+    while jobs:
+        yield from jobs.pop().results()
+
+
+def _groups(members: list[Simulation]) -> list[tuple[Simulation, ...]]:
+    *whole, last = itertools.batched(members, GROUP)
+    return [*whole, last] if len(last) >= _SMALLEST_GROUP else [*whole, *((one,) for one in last)]
 
 
 def _default_threads() -> int:
@@ -151,16 +175,18 @@ def _default_threads() -> int:
     return int(os.environ.get("NUMBA_NUM_THREADS") or cores or 1)
 
 
-def _run_together(members: list[Simulation]) -> list[Trajectory]:
-    """Members that differ in their initial states, noise and seeds alone."""
-    first = members[0]
-    model, times = first.model, np.asarray(first.times, dtype=float)
-    starts = np.array([model.encode @ member.initial for member in members])
-    noise = np.array([member.noise * np.ones(model.modes) for member in members])
-    stepper = Stepper(model, times, first.dt, first.scheme)
-    states, endings, seconds = stepper.run(starts, noise, [int(m.seed) for m in members])
-    results = zip(states, endings, strict=True)
-    return [Trajectory(model, times, *result, seconds / len(members)) for result in results]
+def _prepare(members: list[Simulation]) -> Iterator[Job]:
+    """For members that differ in their initial states, noise and seeds alone."""
+    first, model = members[0], members[0].model
+    stepper = Stepper(model, np.asarray(first.times, dtype=float), first.dt, first.scheme)
+    for group in _groups(members):
+        starts = np.array([model.encode @ member.initial for member in group])
+        noise = np.array([member.noise * np.ones(model.modes) for member in group])
+        yield stepper.prepare(starts, noise, [int(member.seed) for member in group])
+
+
+def _trajectory(simulation: Simulation, *result: Any) -> Trajectory:
+    return Trajectory(simulation.model, np.asarray(simulation.times, dtype=float), *result)
 
 
 def _until(times: np.ndarray, t_end: float) -> np.ndarray:

@@ -1,7 +1,9 @@
 """Hands one run, or a group of runs of one model, to the compiled stepper."""
 
 import time
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -28,6 +30,34 @@ SCHEMES = {
 }
 
 
+@dataclass(eq=False)
+class Job:
+    """Members that are ready to step. `run` does next to nothing but call compiled code."""
+
+    advance: Callable[[np.ndarray, np.ndarray], object]
+    states: np.ndarray
+    blow_ups: np.ndarray
+    members: int
+    times: np.ndarray
+    steps: np.ndarray
+    seconds: float = 0.0
+
+    def run(self) -> None:
+        start = time.perf_counter()
+        self.advance(self.states, self.blow_ups)
+        self.seconds = time.perf_counter() - start
+
+    def results(self) -> Iterator[tuple[np.ndarray, float | None, float]]:
+        """Each member's states (T, r), time of blow-up, and share of the seconds."""
+        for member, step in enumerate(self.blow_ups[: self.members]):
+            states = np.ascontiguousarray(self.states[:, member :: len(self.blow_ups)])
+            ending = None
+            if step:
+                states[self.steps >= step] = np.nan
+                ending = float(np.interp(step, self.steps, self.times))
+            yield states, ending, self.seconds / self.members
+
+
 class Stepper:
     """A model packed for a scheme and a sequence of times. It serves any number of threads."""
 
@@ -47,13 +77,8 @@ class Stepper:
         stages = SCHEMES[scheme].stages
         self._shared = pack_rhs(model), after, width, panels, stages, inputs, counts, sizes
 
-    def run(
-        self, starts: np.ndarray, noise: np.ndarray, seeds: list[int]
-    ) -> tuple[list[np.ndarray], list[float | None], float]:
-        """Each member's states (T, r) and time of blow-up, and the seconds of stepping.
-
-        `starts` and the `noise` amplitudes are (members, r), for at most GROUP members.
-        """
+    def prepare(self, starts: np.ndarray, noise: np.ndarray, seeds: list[int]) -> "Job":
+        """`starts` and the `noise` amplitudes are (members, r), for at most GROUP members."""
         count, r = starts.shape
         lanes = np.arange(1 if count == 1 else GROUP) % count  # spare lanes repeat a member
         states = np.empty((len(self._times), r * len(lanes)))
@@ -63,18 +88,9 @@ class Stepper:
             drawn = [np.random.SeedSequence(seed).generate_state(1, np.uint64)[0] for seed in seeds]
             keys, amplitudes = np.array(drawn)[lanes], noise[lanes].T.ravel()
         work = aligned_zeros(_WORK_ROWS * self._length * len(lanes)).reshape(_WORK_ROWS, -1)
-        blow_ups, stepper = np.zeros(len(lanes), np.int64), compiled_stepper()
-
-        start = time.perf_counter()
-        stepper(*self._shared, amplitudes, keys, work, states, blow_ups)
-        seconds = time.perf_counter() - start
-
-        each = [np.ascontiguousarray(states[:, m :: len(lanes)]) for m in range(count)]
-        endings: list[float | None] = [None] * count
-        for member in np.flatnonzero(blow_ups[:count]):
-            each[member][self._steps >= blow_ups[member]] = np.nan
-            endings[member] = float(np.interp(blow_ups[member], self._steps, self._times))
-        return each, endings, seconds
+        advance = partial(compiled_stepper(), *self._shared, amplitudes, keys, work)
+        blow_ups = np.zeros(len(lanes), np.int64)
+        return Job(advance, states, blow_ups, count, self._times, self._steps)
 
     def _half_step_inputs(self, model: Model) -> np.ndarray:
         if model.amplitudes.count == 0:

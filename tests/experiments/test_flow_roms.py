@@ -45,3 +45,9 @@ def test_the_inflow_goes_on_past_the_dns_but_not_past_a_saved_models_table(swell
     np.testing.assert_allclose(u[x < 1e-9], inflow[x < 1e-9], atol=1e-10)
     with pytest.raises(rom.InputError, match=r"covers t in \[0, 1.5\]"):
         rom.load_model(result.summary["file"]).run(t_end=2.0)
+
+
+def test_the_exact_3d_flow_reduces_with_its_own_rom_settings(tmp_path):
+    experiments.run_dns("ethier-steinman", tmp_path)
+    summary = experiments.run_rom(tmp_path, "g").summary
+    assert summary["error"] < 2 * summary["projection_error"]
