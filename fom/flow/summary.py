@@ -47,8 +47,11 @@ def _period_starts(time: np.ndarray, lift: np.ndarray) -> np.ndarray:
     rising = np.flatnonzero((lift[:-1] <= 0) & (lift[1:] > 0))
     k = rising[np.searchsorted(rising, risen) - 1][-PERIODS - 1 :]
     starts = time[k] - lift[k] * (time[k + 1] - time[k]) / (lift[k + 1] - lift[k])
-    sheds_to_the_end = len(starts) > 1 and time[-1] - starts[-1] < 2 * np.diff(starts).max()
-    return starts if sheds_to_the_end else np.empty(0)
+    if len(starts) < 2 or time[-1] - starts[-1] >= 2 * np.diff(starts).max():
+        return np.empty(0)
+    last_period = time >= time[-1] - np.median(np.diff(starts))
+    has_died_away = np.ptp(lift[last_period]) < 0.25 * np.ptp(lift[time >= starts[0]])
+    return np.empty(0) if has_died_away else starts
 
 
 def _peak(values: np.ndarray) -> float:
