@@ -38,7 +38,7 @@ def test_a_burst_has_a_peak_and_no_strouhal_number():
 
 
 def test_a_burst_that_has_only_just_ended_keeps_the_earlier_peak_of_drag():
-    lift = np.exp(-((TIME - 17) ** 2) / 2) * np.cos(2 * np.pi * TIME)
+    lift = np.exp(-((TIME - 17.5) ** 2) / 2) * np.cos(2 * np.pi * TIME)
     summary = summarise(lift, drag=np.sin(np.pi * TIME / 20))
     assert summary["strouhal"] is None
     assert summary["drag_max"] == pytest.approx(1)
