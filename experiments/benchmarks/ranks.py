@@ -34,7 +34,7 @@ def measure(folder: Path) -> Iterator[Row]:
 
 
 def _bandwidth() -> Row:
-    """Sparse products wait on memory, so this bounds the rows above."""
+    """Sparse products wait on memory, so this holds back the rows above."""
     vectors = itertools.cycle([np.ones(50_000_000) for _ in range(2)])
 
     def read() -> float:
