@@ -11,7 +11,7 @@ import ufl
 from dolfinx import fem, mesh
 from dolfinx.fem.petsc import LinearProblem
 
-import experiments  # adrom
+import adrom  # adrom
 
 nu, dt, steps = 0.01, 0.002, 200
 domain = mesh.create_unit_interval(MPI.COMM_WORLD, 128)
@@ -32,12 +32,12 @@ problem = LinearProblem(
     petsc_options={"ksp_type": "preonly", "pc_type": "lu"},
 )
 
-with experiments.Recorder(u, "runs/mine", nu=nu, bcs=bcs, overwrite=True) as recorder:  # adrom
+with adrom.Recorder(u, "runs/mine", nu=nu, bcs=bcs, overwrite=True) as recorder:  # adrom
     for step in range(1, steps + 1):
         u.x.array[:] = problem.solve().x.array
         if step % 5 == 0:
             recorder.record(step * dt)  # adrom
 
-result = experiments.run_rom("runs/mine", "auto", modes=4)  # adrom
+result = adrom.run_rom("runs/mine", "auto", modes=4)  # adrom
 if domain.comm.rank == 0:
     print(f"{result.label}: error {result.summary['error']:.3e}")

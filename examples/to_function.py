@@ -8,11 +8,11 @@ from mpi4py import MPI
 import ufl
 from dolfinx import fem
 
-import experiments
+import adrom
 
 folder = sys.argv[1]
-trajectory = experiments.run_rom(folder, "g").trajectory
-u = experiments.to_function(folder, trajectory.coefficients[-1], trajectory.times[-1])
+trajectory = adrom.run_rom(folder, "g").trajectory
+u = adrom.to_function(folder, trajectory.coefficients[-1], trajectory.times[-1])
 
 comm = u.function_space.mesh.comm
 energy = comm.allreduce(fem.assemble_scalar(fem.form(ufl.inner(u, u) / 2 * ufl.dx)), MPI.SUM)

@@ -5,9 +5,9 @@ import sys
 import numpy as np
 from scipy.integrate import solve_ivp
 
-import experiments
+import adrom
 
-result = experiments.run_rom(sys.argv[1], "ad", delta=0.02, mu=0.01, scheme="rk4")
+result = adrom.run_rom(sys.argv[1], "ad", delta=0.02, mu=0.01, scheme="rk4")
 model, times = result.simulation.model, result.simulation.times
 
 solution = solve_ivp(

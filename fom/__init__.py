@@ -4,10 +4,10 @@ The names in `__all__` are the public interface. DOLFINx loads when it is first 
 """
 
 from fom import hdf5  # noqa: F401  (before anything else can import h5py)
-from fom.burgers import Burgers
+from fom.burgers.problem import Burgers
 from fom.errors import InputError, SolverError
 from fom.flow.problem import Flow
-from fom.schedule import Schedule
-from fom.store import Store
+from fom.storage.store import Store
+from fom.timeloop.schedule import Schedule
 
 __all__ = ["Burgers", "Flow", "InputError", "Schedule", "SolverError", "Store"]

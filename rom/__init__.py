@@ -3,24 +3,25 @@
 Nothing here needs DOLFINx. The names in `__all__` are the public interface.
 """
 
-from rom import closures  # noqa: F401  (registers the built-in closures)
-from rom.amplitudes import Amplitudes
+from rom.basis.discretisation import Discretisation, MassMatrix
+from rom.basis.pod import Basis, compute_pod
+from rom.basis.reference import Reference, project_snapshots
 from rom.checks import InputError
-from rom.commutation import Derivative, project_derivative
-from rom.deconvolution import condition_number, deconvolve
-from rom.discretisation import Discretisation, MassMatrix
-from rom.filters import differential_filter, projection_filter
-from rom.model import Model, galerkin
-from rom.operators import Operators, project_operators
-from rom.parameter_choice import RegularisationPath
-from rom.pod import Basis, compute_pod
-from rom.ranges import Range, Scales
-from rom.reference import Reference, project_snapshots, with_rates
-from rom.registry import closure, closure_names, create_model
-from rom.saving import load_model, save_model
-from rom.simulation import Simulation, Trajectory, run_batch
-from rom.tuning import Tuned, rank_closures, tune
-from rom.validation import Training
+from rom.models import closures  # noqa: F401  (registers the built-in closures)
+from rom.models.amplitudes import Amplitudes
+from rom.models.commutation import Derivative, project_derivative
+from rom.models.deconvolution import condition_number, deconvolve
+from rom.models.filters import differential_filter, projection_filter
+from rom.models.model import Model, galerkin
+from rom.models.operators import Operators, project_operators
+from rom.models.ranges import Range, Scales
+from rom.models.rates import with_rates
+from rom.models.registry import closure, closure_names, create_model
+from rom.models.regularisation_path import RegularisationPath
+from rom.stepping.saving import load_model, save_model
+from rom.stepping.simulation import Simulation, Trajectory, run_batch
+from rom.tuning.ranking import Tuned, rank_closures, tune
+from rom.tuning.training import Training
 
 __all__ = [
     "Amplitudes",

@@ -8,7 +8,7 @@ import shutil
 import pytest
 from hypothesis import settings
 
-import experiments
+import adrom
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
@@ -18,15 +18,15 @@ settings.load_profile("seeded")
 def paper_run(tmp_path_factory):
     """The `burgers` case with its POD. Tests may add ROMs to it, and must change nothing else."""
     folder = tmp_path_factory.mktemp("paper") / "run"
-    experiments.run_dns("burgers", folder)
-    experiments.run_pod(folder)
+    adrom.run_dns("burgers", folder)
+    adrom.run_pod(folder)
     return folder
 
 
 @pytest.fixture(scope="session")
 def _small_template(tmp_path_factory):
     folder = tmp_path_factory.mktemp("small") / "run"
-    experiments.run_dns("burgers", folder, nu=0.02, cells=48, dt=1e-3, t_end=0.4, snapshots=21)
+    adrom.run_dns("burgers", folder, nu=0.02, cells=48, dt=1e-3, t_end=0.4, snapshots=21)
     return folder
 
 

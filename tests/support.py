@@ -25,12 +25,12 @@ def run_python(*arguments, ranks=None, status=0, **options):
     return done
 
 
-def adrom(*arguments, **options):
-    return run_python("-m", "experiments", *arguments, **options)
+def run_adrom(*arguments, **options):
+    return run_python("-m", "adrom", *arguments, **options)
 
 
 def adrom_json(*arguments, **options):
-    return strict_json(adrom(*arguments, "--json", **options).stdout)
+    return strict_json(run_adrom(*arguments, "--json", **options).stdout)
 
 
 def strict_json(text):

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-import experiments
+import adrom
 from experiments.benchmarks.measure import (
     Row,
     adrom_json,
@@ -28,7 +28,7 @@ def measure(folder: Path) -> Iterator[Row]:
 
     def plain(ranks: int) -> float:
         result = python_json(*_PLAIN, ranks=ranks)
-        final = experiments.RunFolder(folder).store.snapshots()[:, -1]
+        final = adrom.RunFolder(folder).store.snapshots()[:, -1]
         require_agreement("plain Burgers loop", final, result["final"], 1e-9)
         return result["seconds"]
 
@@ -43,7 +43,7 @@ def measure(folder: Path) -> Iterator[Row]:
 
 def _command_line(folder: Path) -> Iterator[Row]:
     def adrom(*arguments: object) -> None:
-        command = [sys.executable, "-m", "experiments", *map(str, arguments)]
+        command = [sys.executable, "-m", "adrom", *map(str, arguments)]
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
 
     adrom("rom", folder)

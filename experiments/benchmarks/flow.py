@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-import experiments
+import adrom
+from adrom.runs.stored_basis import load_modes
 from experiments.benchmarks.measure import Row, duration, medians, require_agreement
 from experiments.benchmarks.plain_flow import run_plain_flow
-from experiments.reduction import load_modes
-from fom.backend import compile_form, dolfinx, ufl
-from rom.operators import project_convection
+from fom.backend.libraries import compile_form, dolfinx, ufl
+from rom.models.operators import project_convection
 
 # Schäfer and Turek's intervals, with the lift's widened to hold the fine-mesh value of 0.987.
 _REFERENCE = {"drag_max": (3.22, 3.24), "lift_max": (0.98, 1.01), "strouhal": (0.295, 0.305)}
@@ -18,7 +18,7 @@ _MODES = 20
 
 
 def measure(folder: Path) -> Iterator[Row]:
-    ours, plain = experiments.run_dns("dfg-2d-2", folder, t_end=8.0), run_plain_flow()
+    ours, plain = adrom.run_dns("dfg-2d-2", folder, t_end=8.0), run_plain_flow()
     for name, result in (("adrom", ours), ("the plain script", plain)):
         for key, (low, high) in _REFERENCE.items():
             if not low <= result[key] <= high:
@@ -31,12 +31,12 @@ def measure(folder: Path) -> Iterator[Row]:
     yield Row(
         "dfg-2d-2 to t = 8, in its intervals", detail, speed_up, "× the plain script's speed", 3
     )
-    yield convection_tensor(experiments.RunFolder(folder))
+    yield convection_tensor(adrom.RunFolder(folder))
 
 
-def convection_tensor(run: experiments.RunFolder) -> Row:
+def convection_tensor(run: adrom.RunFolder) -> Row:
     space = run.physics.space
-    modes = load_modes(run, experiments.run_pod(run, _MODES))[0]
+    modes = load_modes(run, adrom.run_pod(run, _MODES))[0]
     local = np.ascontiguousarray(space.from_rows(modes).T)
     carrier, carried = dolfinx.fem.Function(space.V), dolfinx.fem.Function(space.V)
     integrand = ufl.inner(ufl.grad(carried) * carrier, ufl.TestFunction(space.V))

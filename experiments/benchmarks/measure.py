@@ -71,7 +71,7 @@ def python_json(*arguments: object, ranks: int = 1) -> dict[str, Any]:
 
 
 def adrom_json(*arguments: object, ranks: int = 1) -> dict[str, Any]:
-    return python_json("-m", "experiments", *arguments, "--json", ranks=ranks)
+    return python_json("-m", "adrom", *arguments, "--json", ranks=ranks)
 
 
 def adrom_with_peak(*arguments: object) -> dict[str, Any]:

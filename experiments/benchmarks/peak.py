@@ -7,7 +7,7 @@ import re
 import sys
 from pathlib import Path
 
-from experiments.cli import main
+from adrom.cli import main
 
 if __name__ == "__main__":
     with contextlib.redirect_stdout(io.StringIO()) as printed:

@@ -5,7 +5,7 @@ import time
 
 import numpy as np
 
-from fom.backend import MPI, PETSc, compile_form, dolfinx, ufl
+from fom.backend.libraries import MPI, PETSc, compile_form, dolfinx, ufl
 
 _NU, _CELLS, _DT, _STEPS = 1e-3, 1024, 1e-4, 10_000
 

@@ -10,7 +10,7 @@ from typing import Any
 import gmsh
 import numpy as np
 
-from fom.backend import MPI, PETSc, basix, compile_form, dolfinx, ufl
+from fom.backend.libraries import MPI, PETSc, basix, compile_form, dolfinx, ufl
 from fom.flow import Forces
 from fom.flow.meshes.gmsh_model import gmsh_session
 from fom.flow.summary import summarise_series

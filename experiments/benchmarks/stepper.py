@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-import experiments
+import adrom
 import rom
 from experiments.benchmarks.measure import Row, duration, medians, on_threads, require_agreement
 
@@ -15,8 +15,8 @@ _PARAMETERS = {"delta": 0.01, "mu": 0.01, "chi": 0.5, "nu_t": 1e-3, "ridge": 1e-
 
 
 def measure(folder: Path) -> Iterator[Row]:
-    experiments.run_dns("burgers", folder)
-    reduction = experiments.run_pod(folder, modes=100)
+    adrom.run_dns("burgers", folder)
+    reduction = adrom.run_pod(folder, modes=100)
     for modes in (5, 10, 20, 50, 100):
         yield _against_opinf(reduction, modes)
     operators, data = reduction.operators.truncated(20), reduction.training_runs[0].truncated(20)
@@ -25,7 +25,7 @@ def measure(folder: Path) -> Iterator[Row]:
     yield from _batches(plain)
 
 
-def _against_opinf(reduction: experiments.Reduction, modes: int) -> Row:
+def _against_opinf(reduction: adrom.Reduction, modes: int) -> Row:
     """All three keep the state of every step."""
     import opinf
 
@@ -58,7 +58,7 @@ def _against_opinf(reduction: experiments.Reduction, modes: int) -> Row:
 
 
 def _closures(plain: rom.Simulation, data: rom.Reference) -> Iterator[Row]:
-    from rom.registry import find_closure
+    from rom.models.registry import find_closure
 
     runs = {}
     for name in rom.closure_names():

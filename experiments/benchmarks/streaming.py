@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-import experiments
+import adrom
 import rom
 from experiments.benchmarks.measure import (
     Row,
@@ -15,7 +15,7 @@ from experiments.benchmarks.measure import (
     require_agreement,
 )
 from experiments.benchmarks.pod import travelling_front
-from fom.backend import MPI, dolfinx
+from fom.backend.libraries import MPI, dolfinx
 
 _NODES, _SNAPSHOTS, _MODES, _TIMED = 250_000, 2010, 20, 21
 
@@ -27,7 +27,7 @@ def measure(folder: Path) -> Iterator[Row]:
     yield Row("Writing snapshot 2,000", detail, late / early, "× snapshot 10's time", None, 1.5)
 
     streamed = adrom_with_peak("pod", folder, "--modes", _MODES, "--memory", "500MB")
-    run = experiments.RunFolder(folder)
+    run = adrom.RunFolder(folder)
     in_memory = run.store.snapshots()[:, :]
     whole = rom.compute_pod(in_memory, run.physics.space, _MODES, memory=4 * in_memory.nbytes)
     require_agreement("streamed eigenvalues", streamed["eigenvalues"], whole.eigenvalues, 1e-12)
@@ -42,8 +42,8 @@ def _record(short: Path, long: Path) -> list[float]:
     u = dolfinx.fem.Function(dolfinx.fem.functionspace(mesh, ("Lagrange", 1)))
     x, times = u.function_space.tabulate_dof_coordinates()[:, 0], np.linspace(0, 1, _SNAPSHOTS)
     with (
-        experiments.Recorder(u, short, nu=1e-3) as new,
-        experiments.Recorder(u, long, nu=1e-3) as old,
+        adrom.Recorder(u, short, nu=1e-3) as new,
+        adrom.Recorder(u, long, nu=1e-3) as old,
     ):
         for t in times[:-_TIMED]:
             u.x.array[:] = travelling_front(x, t)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-import experiments
+import adrom
 import rom
 
 MODES, DELTAS, NOISES = (5, 10, 15, 20), (0.04, 0.004), (0.1, 0.01)
@@ -35,10 +35,10 @@ class BurgersEnsemble:
     """ROMs on one DNS. A member keeps its signs and its noise in every model, so runs pair up."""
 
     def __init__(self, folder: Path, seed: int, members: int) -> None:
-        self.run = experiments.RunFolder(folder)
-        experiments.run_dns("burgers", self.run, resume=True, **DNS)
-        self.reduction = experiments.run_pod(self.run, modes=max(MODES))
-        self.fields = experiments.Fields(self.run, self.reduction)
+        self.run = adrom.RunFolder(folder)
+        adrom.run_dns("burgers", self.run, resume=True, **DNS)
+        self.reduction = adrom.run_pod(self.run, modes=max(MODES))
+        self.fields = adrom.Fields(self.run, self.reduction)
         generators = [np.random.default_rng([seed, 1, member]) for member in range(members)]
         self.signs = np.array([each.choice((-1.0, 1.0), max(MODES)) for each in generators])
         self._seeds = [int(each.integers(2**63)) for each in generators]
@@ -74,7 +74,7 @@ class BurgersEnsemble:
         r, delta = models[0].modes, models[0].parameters.get("delta")
         dns = target = self.reference(r)
         if delta:
-            target = experiments.filtered_reference(self.run, self.reduction, delta).truncated(r)
+            target = adrom.filtered_reference(self.run, self.reduction, delta).truncated(r)
         errors = [
             (np.inf, np.inf)
             if run.diverged

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from experiments.tables import Table
+from adrom.support.tables import Table
 
 COLUMNS = ("quantity", "r", "delta", "mu", "noise", "paper", "ours", "low", "high")
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 
+from adrom.report.page import Plot, save_plot
+from adrom.support.tables import Table
 from experiments.paper.cells import COLUMNS, Cell
-from experiments.report.page import Plot, save_plot
-from experiments.tables import Table
 from rom.archive import write_atomically
 
 FIGURE_FORMATS = ("png", "pdf")

@@ -4,11 +4,11 @@ import shutil
 from pathlib import Path
 from typing import Any
 
+from adrom.report.page import Plot, Section
+from adrom.support.records import library_versions, read_record, write_record
 from experiments.paper.findings import FIGURE_FORMATS, Finding
 from experiments.paper.parts import PARTS
 from experiments.paper.setting import DNS_FOLDER
-from experiments.records import library_versions, read_record, write_record
-from experiments.report.page import Plot, Section
 from fom.errors import InputError
 
 PAGE, _RECORD = "report.html", "paper.json"

@@ -9,16 +9,16 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from experiments.folder import RunFolder
+from adrom.report.page import write_page
+from adrom.runs.folder import RunFolder
 from experiments.paper import burgers, published, sines
 from experiments.paper.cells import count_inside
 from experiments.paper.findings import Finding
 from experiments.paper.folder import PAGE, PaperFolder
 from experiments.paper.parts import PARTS
 from experiments.paper.setting import Setting
-from experiments.report.page import write_page
+from fom.backend.launch import world
 from fom.errors import InputError
-from fom.parallel import world
 from rom.checks import require_known
 
 logger = logging.getLogger("adrom")
@@ -31,19 +31,7 @@ def reproduce(
     members: int = 24,
     overwrite: bool = False,
 ) -> dict[str, Any]:
-    """Compute the paper's tables and figures, and the studies of its open questions, in `out`.
-
-    Args:
-        parts: Names from `PARTS`; by default all. They join the parts that `out` holds from the
-            same settings, and reuse its DNS.
-        members: Of each Burgers ensemble.
-        overwrite: Replace the reproduction in `out`.
-
-    Returns:
-        The path of the "report", "seed", "members", "parts", "seconds", and "findings": for each
-        its "title", "text", "name", "rows" and "cells", and how many published values are "inside"
-        their range, of those "compared".
-    """
+    """What `adrom.reproduce` runs."""
     start, setting = time.perf_counter(), Setting(out, seed, members)
     chosen, path = _in_order(parts), Path(out)
     if world().size > 1:

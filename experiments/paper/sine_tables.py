@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from adrom.report.page import COLOURS, create_figure
+from adrom.support.tables import Table
 from experiments.paper.cells import Cell, listed, number
 from experiments.paper.sines import COVERAGE, Signal
-from experiments.report.page import COLOURS, create_figure
-from experiments.tables import Table
 
 
 def error_cell(

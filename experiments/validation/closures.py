@@ -6,7 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from experiments import load_case, run_compare, run_dns, run_pod, run_rom, tables
+from adrom import load_case, run_compare, run_dns, run_pod, run_rom
+from adrom.support import tables
 from experiments.validation.check import Check, between, near
 
 

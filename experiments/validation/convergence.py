@@ -7,10 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from experiments import load_case
+from adrom import load_case
 from experiments.validation.check import Check, between
-from fom.backend import MPI, compile_form, dolfinx, ufl
-from fom.mesh import distribute
+from fom.backend.libraries import MPI, compile_form, dolfinx, ufl
+from fom.problems import create_mesh, create_stepper
+from fom.spaces.mesh import distribute
 
 _STEPS, _DT = 10, 5e-3  # the error in time is then far below that in space
 
@@ -33,8 +34,8 @@ def _measure_errors(cells: int) -> np.ndarray:
     built_in = load_case("ethier-steinman").flow
     assert built_in is not None
     flow = replace(built_in, cells=cells)
-    domain = distribute(flow.create_mesh(), MPI.COMM_SELF)
-    stepper = flow.create_stepper(domain, _DT)
+    domain = distribute(create_mesh(flow), MPI.COMM_SELF)
+    stepper = create_stepper(flow, domain, _DT)
     for step in range(1, _STEPS + 1):
         stepper.advance(step)
     u = stepper.space.create_function(stepper.space.to_rows(stepper.solution.array_r))

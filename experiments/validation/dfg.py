@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from experiments import RunFolder, run_dns
+from adrom import RunFolder, run_dns
 from experiments.validation.check import Check, between, near
 
 # FeatFlow's own curves are not converged: their drag peaks 1% low.

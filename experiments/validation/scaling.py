@@ -8,7 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
-from experiments import RunFolder, load_case, run_dns
+from adrom import RunFolder, load_case, run_dns
 from experiments.validation.check import Check, between
 from fom.flow import Solver
 

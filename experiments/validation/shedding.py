@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from experiments import load_case, run_dns
+from adrom import load_case, run_dns
 from experiments.validation.check import Check, between
 
 _EXAMPLE = Path(__file__).parents[2] / "examples" / "own_mesh.toml"

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from fom.backend import compile_form, dolfinx, ufl
+from fom.backend.libraries import compile_form, dolfinx, ufl
 
 
 class Backflow:

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from fom.backend import basix, dolfinx
+from fom.backend.libraries import basix, dolfinx
 from fom.errors import InputError
 from fom.flow.cell_maps import compute_jacobians
 from fom.flow.settings import Boundary
-from fom.mesh import Domain
+from fom.spaces.mesh import Domain
 
 DEFAULT = "default"  # in a case file, the name of all facets that have no other condition
 # Where slip facets meet at more than about 35°, their node is an edge or a corner.

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from fom.backend import basix
+from fom.backend.libraries import basix
 from fom.errors import InputError
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fom.backend import basix, dolfinx
+from fom.backend.libraries import basix, dolfinx
 from fom.flow.cell_maps import compute_jacobians
 
 _CHUNK_POINTS = 4096  # quadrature points worked on at once, so that they stay in cache

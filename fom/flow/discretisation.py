@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,12 +13,10 @@ from fom.flow.constraints import Constraints
 from fom.flow.convection import Convection
 from fom.flow.functionals import create_force_fields, create_point_functional
 from fom.flow.operators import Operators
+from fom.flow.problem import Flow
 from fom.flow.sources import Source, Term
 from fom.flow.stokes import StokesSolver
-from fom.mesh import Domain
-
-if TYPE_CHECKING:
-    from fom.flow.problem import Flow
+from fom.spaces.mesh import Domain
 
 # Interpolation alone leaves a small net flux, which the Stokes solver spreads over the domain.
 _FLUX_IMBALANCE = 0.02

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fom.backend import basix, dolfinx
+from fom.backend.libraries import basix, dolfinx
 from fom.errors import InputError
 from fom.flow.boundaries import find_facets, find_nodes
 from fom.flow.operators import Operators

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from fom.backend import PETSc, compile_form, dolfinx, ufl
+from fom.backend.libraries import PETSc, compile_form, dolfinx, ufl
 from fom.flow.cell_maps import require_valid_cells
-from fom.mesh import Domain
-from fom.space import Space
+from fom.spaces.mesh import Domain
+from fom.spaces.space import Space
 
 
 class Operator:

@@ -1,10 +1,10 @@
-"""The description of a flow problem. It imports DOLFINx and Gmsh only when asked to compute."""
+"""The description of a flow problem. It is plain data, and imports no solver."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -12,13 +12,6 @@ from fom.errors import InputError, require_positive
 from fom.expression import Expression
 from fom.flow.settings import BodyForce, Boundary, Channel, Forces, Formula, Solver
 from fom.flow.summary import summarise_series
-
-if TYPE_CHECKING:
-    from fom.flow.physics import FlowPhysics
-    from fom.flow.steady import SteadyStepper
-    from fom.flow.unsteady import UnsteadyStepper
-    from fom.mesh import Domain
-    from fom.mesh_data import MeshData
 
 BUILT_IN_MESHES = ("channel-2d", "channel-3d", "square", "cube")
 SCHEMES = ("bdf2", "bdf3", "steady")
@@ -62,12 +55,6 @@ class Flow:
         for formula in self.initial:
             Expression(formula)
 
-    def create_mesh(self) -> MeshData:
-        """Generate or read the mesh, in serial."""
-        from fom.flow.meshes import create_mesh
-
-        return create_mesh(self)
-
     def memory_estimate(self) -> float:
         """Roughly the least bytes that a run needs over all ranks; 0 for a mesh from a file."""
         if self.mesh not in BUILT_IN_MESHES:
@@ -79,24 +66,6 @@ class Flow:
             cells *= self.channel.layers if dimension == 3 else 1
         unknowns = (dimension * 2**dimension + 1) * cells
         return _BYTES_PER_UNKNOWN[dimension] * unknowns
-
-    def create_stepper(self, domain: Domain, dt: float) -> SteadyStepper | UnsteadyStepper:
-        """The full-order solver, at its initial state."""
-        from fom.flow.discretisation import Discretisation
-        from fom.flow.steady import SteadyStepper
-        from fom.flow.unsteady import UnsteadyStepper
-
-        discretisation = Discretisation(self, domain)
-        if self.scheme == "steady":
-            return SteadyStepper(discretisation, dt)
-        return UnsteadyStepper(discretisation, dt)
-
-    def create_physics(self, domain: Domain) -> FlowPhysics:
-        """What a reduced model needs besides the snapshots."""
-        from fom.flow.discretisation import Discretisation
-        from fom.flow.physics import FlowPhysics
-
-        return FlowPhysics(Discretisation(self, domain))
 
     def amplitudes(self) -> list[Expression]:
         """The distinct functions of time that multiply boundary values and the body force."""

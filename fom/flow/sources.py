@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fom.backend.parallel import on_all
 from fom.errors import InputError
 from fom.expression import Expression
 from fom.flow.operators import Operators
 from fom.flow.settings import Formula
-from fom.parallel import on_all
 
 
 @dataclass(frozen=True)

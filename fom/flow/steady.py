@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from fom.backend import PETSc, dolfinx
+from fom.backend.libraries import PETSc, dolfinx
 from fom.errors import SolverError
 from fom.flow.discretisation import Discretisation
 from fom.flow.outputs import Outputs
 from fom.flow.stokes import StokesSolver
-from fom.space import Space
+from fom.spaces.space import Space
 
 _NEWTON_STEPS = 30
 _KRYLOV_VECTORS = 250

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from fom.backend import dolfinx
+from fom.backend.libraries import dolfinx
 from fom.errors import SolverError
 from fom.flow.discretisation import Discretisation
 from fom.flow.outputs import Outputs
-from fom.space import Space
+from fom.spaces.space import Space
 
 # For each scheme: Δt u'ⁿ⁺¹ ≈ a uⁿ⁺¹ − Σ b_k uⁿ⁻ᵏ and uⁿ⁺¹ ≈ Σ e_k uⁿ⁻ᵏ, as (a, b, e).
 _SCHEMES = {

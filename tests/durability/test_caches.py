@@ -4,17 +4,16 @@ import os
 import subprocess
 import time
 
-from tests.support import adrom, python_command, run_python
+from tests.support import python_command, run_adrom, run_python
 
 TINY = ["--nu", 0.05, "--cells", 16, "--dt", 1e-3, "--t-end", 0.02, "--snapshots", 5]
 JOB = """
-import sys, experiments
-experiments.run_dns("burgers", sys.argv[1], nu=0.05, cells=16, dt=1e-3, t_end=0.02, snapshots=5)
-print(experiments.run_rom(sys.argv[1], "g", 2).summary["error"])
+import sys, adrom
+adrom.run_dns("burgers", sys.argv[1], nu=0.05, cells=16, dt=1e-3, t_end=0.02, snapshots=5)
+print(adrom.run_rom(sys.argv[1], "g", 2).summary["error"])
 """
-HITS = (
-    "from rom.compilation import compiled_stepper as c; print(sum(c().stats.cache_hits.values()))"
-)
+HITS = "from rom.stepping.compilation import compiled_stepper as c; "
+    "print(sum(c().stats.cache_hits.values()))"
 
 
 def with_cache(folder, **more):
@@ -40,11 +39,11 @@ def test_two_jobs_on_a_cold_cache_both_finish_and_warm_it(tmp_path):
 
 def test_a_run_after_an_interrupted_compile(tmp_path):
     environment, arguments = with_cache(tmp_path / "cache"), ["dns", "burgers", *TINY]
-    command = python_command("-m", "experiments", *arguments, "--out", tmp_path / "a")
+    command = python_command("-m", "adrom", *arguments, "--out", tmp_path / "a")
     with subprocess.Popen(command, env=environment) as job:
         while not list(tmp_path.glob("cache/adrom/forms/*.c")):
             assert job.poll() is None
             time.sleep(1e-3)
         job.kill()
     assert not list(tmp_path.glob("cache/adrom/forms/*.c.cached"))
-    adrom(*arguments, "--out", tmp_path / "b", env=environment)
+    run_adrom(*arguments, "--out", tmp_path / "b", env=environment)

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-import experiments
+import adrom
 import rom
-from tests.support import ROOT, adrom
+from tests.support import ROOT, run_adrom
 
 STORED = Path(__file__).with_name("format-1")
 
@@ -35,8 +35,8 @@ def test_every_documented_kind_of_file_is_among_them():
 
 @pytest.mark.parametrize("name", ["burgers", "cavity", "grid", "mass"])
 def test_the_stored_snapshots_give_the_stored_basis(stored, name):
-    before = experiments.load_reduction(stored / name)
-    after = experiments.run_pod(stored / name, before.modes)
+    before = adrom.load_reduction(stored / name)
+    after = adrom.run_pod(stored / name, before.modes)
     assert_allclose(after.eigenvalues, before.eigenvalues, atol=1e-12 * before.eigenvalues[0])
     assert_allclose(after.reference.coefficients, before.reference.coefficients, atol=1e-10)
 
@@ -54,7 +54,7 @@ def test_a_saved_model_repeats_its_series(stored, name):
 def test_the_stored_operators_give_the_stored_errors(stored, name):
     before = stored_summary(stored / name)
     settings = {key: before[key] for key in ("model", "modes", "noise", "seed")}
-    after = experiments.run_rom(stored / name, **settings, **before["parameters"]).summary
+    after = adrom.run_rom(stored / name, **settings, **before["parameters"]).summary
     for key in ("error", "projection_error", "error_filtered", "drag_max"):
         if before.get(key) is not None:
             assert after[key] == pytest.approx(before[key], rel=1e-9)
@@ -62,23 +62,23 @@ def test_the_stored_operators_give_the_stored_errors(stored, name):
 
 def test_the_stored_winner_is_auto(stored):
     winner = json.loads((stored / "burgers/compare/r3/ranking.json").read_text())["models"][0]
-    summary = experiments.run_rom(stored / "burgers", "auto", 3).summary
+    summary = adrom.run_rom(stored / "burgers", "auto", 3).summary
     assert (summary["model"], summary["error"]) == (winner["model"], pytest.approx(winner["error"]))
 
 
 @pytest.mark.parametrize("name", ["burgers", "cavity"])
 def test_a_stored_run_extends_to_what_a_new_one_gives(stored, name):
-    old, new = experiments.RunFolder(stored / name), experiments.RunFolder(stored / "new")
+    old, new = adrom.RunFolder(stored / name), adrom.RunFolder(stored / "new")
     case = old.case
-    experiments.run_dns(case, old, resume=True, t_end=2 * case.time.t_end)
-    experiments.run_dns(case, new, t_end=2 * case.time.t_end, snapshots=9)
+    adrom.run_dns(case, old, resume=True, t_end=2 * case.time.t_end)
+    adrom.run_dns(case, new, t_end=2 * case.time.t_end, snapshots=9)
     assert_allclose(old.store.snapshots()[:, :], new.store.snapshots()[:, :], atol=1e-10)
 
 
 def test_the_stored_results_reach_the_report_and_the_export(stored):
-    adrom("report", stored / "burgers")
+    run_adrom("report", stored / "burgers")
     page = (stored / "burgers" / "report.html").read_text()
     assert "data-driven" in page
     assert f"{stored_summary(stored / 'burgers')['error']:.4g}" in page
-    adrom("export", stored / "cavity")
+    run_adrom("export", stored / "cavity")
     assert list((stored / "cavity" / "paraview").glob("*efr*"))

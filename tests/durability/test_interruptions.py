@@ -10,15 +10,15 @@ import numpy as np
 import psutil
 import pytest
 
-import experiments
-from tests.support import adrom, python_command, run_python
+import adrom
+from tests.support import python_command, run_adrom, run_python
 
 SETTINGS = {"nu": 0.02, "cells": 48, "dt": 1e-3, "t_end": 2.4, "snapshots": 121}
 FLAGS = [part for key, value in SETTINGS.items() for part in (f"--{key.replace('_', '-')}", value)]
 
 
 def snapshots_in(folder):
-    return experiments.RunFolder(folder).store.snapshots()[:, :]
+    return adrom.RunFolder(folder).store.snapshots()[:, :]
 
 
 def count_in(folder):
@@ -28,14 +28,14 @@ def count_in(folder):
 @pytest.fixture(scope="module")
 def whole(tmp_path_factory):
     folder = tmp_path_factory.mktemp("whole")
-    experiments.run_dns("burgers", folder, **SETTINGS)
+    adrom.run_dns("burgers", folder, **SETTINGS)
     return snapshots_in(folder)
 
 
 @contextlib.contextmanager
 def launched(folder, until, ranks=None, flags=FLAGS):
     """A running DNS, once `until()` holds. On leaving, it and all its ranks get SIGKILL."""
-    arguments = ["-m", "experiments", "dns", "burgers", "--out", folder, "--resume", *flags]
+    arguments = ["-m", "adrom", "dns", "burgers", "--out", folder, "--resume", *flags]
     command = python_command(*arguments, ranks=ranks)
     with psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as job:
         family = [job]
@@ -63,7 +63,7 @@ def has_ended(process):
 def check_resume(folder, whole):
     if finished := count_in(folder):
         np.testing.assert_allclose(snapshots_in(folder), whole[:, :finished], rtol=0, atol=1e-10)
-    experiments.run_dns("burgers", folder, resume=True, **SETTINGS)
+    adrom.run_dns("burgers", folder, resume=True, **SETTINGS)
     np.testing.assert_allclose(snapshots_in(folder), whole, rtol=0, atol=1e-10)
 
 
@@ -88,7 +88,7 @@ def test_twenty_kills_at_random_moments(tmp_path, whole, ranks):
         if count_in(folder) > 105:  # a busy machine kills late; leave the next launch some work
             shutil.rmtree(folder)
     assert unfinished >= 15
-    adrom("dns", "burgers", "--out", folder, "--resume", *FLAGS, ranks=ranks or 3)
+    run_adrom("dns", "burgers", "--out", folder, "--resume", *FLAGS, ranks=ranks or 3)
     np.testing.assert_allclose(snapshots_in(folder), whole, rtol=0, atol=1e-10)
 
 
@@ -100,18 +100,18 @@ def test_a_signal_ends_with_a_checkpoint_and_the_folder_has_one_writer(
     with launched(tmp_path, lambda: count_in(tmp_path) > 5, ranks, flags) as job:
         for again in ({"resume": True}, {"overwrite": True}):
             with pytest.raises(ValueError, match="another run is writing"):
-                experiments.run_dns("burgers", tmp_path, **again)
+                adrom.run_dns("burgers", tmp_path, **again)
         job.send_signal(number)
         message = job.stderr.read()
     assert message.count("stopped by a signal at t =") == 1 and "--resume" in message
     kept = snapshots_in(tmp_path)[:, :121]
     np.testing.assert_allclose(kept, whole[:, : kept.shape[1]], rtol=0, atol=1e-10)
-    assert "stopped" in experiments.RunFolder(tmp_path).record["status"]
+    assert "stopped" in adrom.RunFolder(tmp_path).record["status"]
     assert (tmp_path / "dns" / "checkpoint.h5").exists()
 
 
 def test_extending_a_finished_run_needs_no_flag_but_the_end(small_run, whole):
-    experiments.run_dns("burgers", small_run, resume=True, t_end=SETTINGS["t_end"])
+    adrom.run_dns("burgers", small_run, resume=True, t_end=SETTINGS["t_end"])
     np.testing.assert_allclose(snapshots_in(small_run), whole, rtol=0, atol=1e-10)
 
 
@@ -140,18 +140,18 @@ def test_a_disk_that_fills_during_the_run(small_disk, whole, ranks):
 
 
 def test_a_write_that_fails_half_way_keeps_the_old_basis(small_run):
-    before = experiments.run_pod(small_run, modes=3).eigenvalues
+    before = adrom.run_pod(small_run, modes=3).eigenvalues
 
     script = f"""
-import resource, sys, experiments.cli, fom.backend
+import resource, sys, adrom.cli, fom.backend.libraries
 resource.setrlimit(resource.RLIMIT_FSIZE, (4000, 4000))  # once MPI has made its own files
-sys.exit(experiments.cli.main(["pod", {str(small_run)!r}, "--center"]))
+sys.exit(adrom.cli.main(["pod", {str(small_run)!r}, "--center"]))
 """
     message = run_python("-c", script, status=1).stderr
     assert "modes.h5: File too large" in message
     assert not list(small_run.rglob("*.partial"))
-    np.testing.assert_array_equal(experiments.load_reduction(small_run).eigenvalues, before)
-    assert experiments.run_rom(small_run, "ad", 3).summary["error_filtered"] > 0
+    np.testing.assert_array_equal(adrom.load_reduction(small_run).eigenvalues, before)
+    assert adrom.run_rom(small_run, "ad", 3).summary["error_filtered"] > 0
 
 
 @pytest.mark.parametrize(
@@ -159,19 +159,19 @@ sys.exit(experiments.cli.main(["pod", {str(small_run)!r}, "--center"]))
     ["run.json", "dns/mesh.h5", "dns/snapshots/000007.h5", "pod/modes.h5", "pod/operators.h5"],
 )
 def test_a_truncated_file_is_named(small_run, name):
-    experiments.run_pod(small_run)
+    adrom.run_pod(small_run)
     path = small_run / name
     path.write_bytes(path.read_bytes()[:-20])
     with pytest.raises(ValueError, match=f"{path.name} is truncated"):
-        experiments.run_rom(small_run, "ad", 3)
+        adrom.run_rom(small_run, "ad", 3)
 
 
 def test_a_damaged_checkpoint_and_a_newer_folder_are_refused(small_run):
     path = small_run / "dns" / "checkpoint.h5"
     path.write_bytes(path.read_bytes().replace(snapshots_in(small_run)[9, -1].tobytes(), bytes(8)))
     with pytest.raises(ValueError, match=r"checkpoint\.h5 is damaged"):
-        experiments.run_dns("burgers", small_run, resume=True, t_end=0.6)
+        adrom.run_dns("burgers", small_run, resume=True, t_end=0.6)
     record = small_run / "run.json"
     record.write_text(record.read_text().replace('"format_version": 1', '"format_version": 2'))
     with pytest.raises(ValueError, match="newer than this adrom"):
-        experiments.run_pod(small_run)
+        adrom.run_pod(small_run)

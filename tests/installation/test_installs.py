@@ -14,7 +14,7 @@ from pathlib import Path
 
 import pytest
 
-import experiments
+import adrom
 from tests.support import ROOT
 
 FINITE_ELEMENTS = (
@@ -42,7 +42,7 @@ def call(*command, status=0, **options):
 def repository(tmp_path_factory):
     """A git repository of the working tree's sources."""
     folder = tmp_path_factory.mktemp("source")
-    for name in ("fom", "rom", "experiments"):
+    for name in ("adrom", "fom", "rom", "experiments"):
         shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, folder)
@@ -78,7 +78,7 @@ def install(source, folder, without=()):
 
 def test_the_wheel_holds_the_licence_and_type_marks(wheel):
     names = zipfile.ZipFile(wheel).namelist()
-    assert {"fom/py.typed", "rom/py.typed", "experiments/py.typed"} <= set(names)
+    assert {"adrom/py.typed", "fom/py.typed", "rom/py.typed", "experiments/py.typed"} <= set(names)
     assert any(name.endswith("licenses/LICENSE") for name in names)
     assert not any(name.startswith("tests") for name in names)
 
@@ -116,7 +116,7 @@ def test_a_read_only_wheel_install_with_a_read_only_home_runs_the_demo(wheel, tm
 def test_without_dolfinx_saved_models_run_and_the_rest_says_how_to_get_it(
     wheel, small_run, tmp_path
 ):
-    result = experiments.run_rom(small_run, "ad", 4)
+    result = adrom.run_rom(small_run, "ad", 4)
     commands = install(wheel, tmp_path / "env", without=FINITE_ELEMENTS)
     options = {"cwd": tmp_path, "env": {k: v for k, v in os.environ.items() if k != "PYTHONPATH"}}
     script = f"import rom; print(rom.load_model({result.summary['file']!r}).run().states[-1, 0])"

@@ -1,5 +1,6 @@
 """Lavrentiev's regularisation: Algorithm 2, Tables 2 and 3, Figure 2 and the r = 100 example."""
 
+from adrom.report.page import Plot
 from experiments.paper import Cell, Finding, Setting, published
 from experiments.paper.cells import count_inside
 from experiments.paper.sine_tables import condition_cell, error_cell, grid_figure, on_both_bases
@@ -13,7 +14,6 @@ from experiments.paper.sines import (
     SMALL,
     Signal,
 )
-from experiments.report.page import Plot
 
 MUS = (0.1, 0.01, 0.001)
 

@@ -4,11 +4,11 @@ import itertools
 
 import numpy as np
 
+from adrom.report.page import Plot
 from experiments.paper import Cell, Finding, Setting, published
 from experiments.paper.burgers import DELTAS, MODES, MUS, NOISES, BurgersEnsemble
 from experiments.paper.cells import count_inside, listed, number, pivoted, typical
 from experiments.paper.range_plot import range_figure
-from experiments.report.page import Plot
 
 
 def study(setting: Setting) -> list[Finding]:

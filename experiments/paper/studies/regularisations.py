@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from adrom.report.page import COLOURS, Plot, create_figure
 from experiments.paper import Cell, Finding, Setting
 from experiments.paper.cells import listed
 from experiments.paper.sines import COVERAGE, NOISE, PROBLEMS
-from experiments.report.page import COLOURS, Plot, create_figure
 
 DRAWS = 500
 MUS = np.logspace(-6, 0, 37)

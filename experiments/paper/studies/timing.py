@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from functools import partial
 
-import experiments
+import adrom
 from experiments.paper import Finding, Setting, published
 from experiments.paper.burgers import MODES, NOISES, ROM_STEP
 from experiments.paper.cells import number
@@ -17,7 +17,7 @@ REPEATS = 5
 def study(setting: Setting) -> list[Finding]:
     burgers, a = setting.burgers, min(NOISES)
     with tempfile.TemporaryDirectory() as folder:
-        dns = _cpu_seconds(partial(experiments.run_dns, "burgers", folder, dt=ROM_STEP))
+        dns = _cpu_seconds(partial(adrom.run_dns, "burgers", folder, dt=ROM_STEP))
     rows = [
         ["model", "r", "paper (s)", "ours (s)", "DNS / model"],
         ["DNS", "", f"about {published.DNS_SECONDS}", number(dns, 3), "1"],

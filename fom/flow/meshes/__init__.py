@@ -4,16 +4,13 @@ from __future__ import annotations
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from fom.errors import InputError
 from fom.flow.meshes.geometries import create_box, create_channel
 from fom.flow.meshes.gmsh_model import read_msh
 from fom.flow.meshes.xdmf import read_xdmf
-from fom.mesh_data import MeshData
-
-if TYPE_CHECKING:
-    from fom.flow.problem import Flow
+from fom.flow.problem import Flow
+from fom.spaces.mesh_data import MeshData
 
 __all__ = ["create_mesh"]
 

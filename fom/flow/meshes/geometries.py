@@ -15,7 +15,7 @@ import numpy as np
 from fom.errors import InputError
 from fom.flow.meshes.gmsh_model import extract_mesh, gmsh_session
 from fom.flow.settings import Channel
-from fom.mesh_data import MeshData
+from fom.spaces.mesh_data import MeshData
 
 HEIGHT, RADIUS, CYLINDER_Y = 0.41, 0.05, 0.2
 _RING = 0.1  # half the side of the square that the ring of blocks round the cylinder fills

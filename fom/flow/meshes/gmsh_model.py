@@ -9,10 +9,10 @@ from pathlib import Path
 import gmsh
 import numpy as np
 
-from fom.backend import dolfinx
+from fom.backend.libraries import dolfinx
 from fom.errors import InputError
-from fom.flow.meshes.cells import VERTICES, build_mesh_data
-from fom.mesh_data import MeshData
+from fom.spaces.cells import VERTICES, build_mesh_data
+from fom.spaces.mesh_data import MeshData
 
 _SHAPES = {"line": "interval"}
 

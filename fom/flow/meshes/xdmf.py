@@ -12,10 +12,10 @@ from xml.etree import ElementTree
 import h5py
 import numpy as np
 
-from fom.backend import dolfinx
+from fom.backend.libraries import dolfinx
 from fom.errors import InputError
-from fom.flow.meshes.cells import DIMENSION, VERTICES, build_mesh_data
-from fom.mesh_data import MeshData
+from fom.spaces.cells import DIMENSION, VERTICES, build_mesh_data
+from fom.spaces.mesh_data import MeshData
 
 _SHAPES = {"polyline": "interval", "edge": "interval"}
 # XDMF's codes in a mixed topology: (shape, nodes), where 0 nodes means that a count follows.

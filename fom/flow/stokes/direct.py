@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from fom.backend import PETSc
+from fom.backend.libraries import PETSc
 from fom.flow.stokes.options import PREFIX, petsc_options
 from fom.flow.stokes.system import SaddleSystem
 

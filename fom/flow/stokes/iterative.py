@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from fom.backend import PETSc
+from fom.backend.libraries import PETSc
 from fom.flow.stokes.options import PREFIX, petsc_options
 from fom.flow.stokes.system import SaddleSystem
 

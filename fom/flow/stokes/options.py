@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
-from fom.backend import PETSc
+from fom.backend.libraries import PETSc
 
 PREFIX = "flow_"
 

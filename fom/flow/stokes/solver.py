@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fom.backend import PETSc
+from fom.backend.libraries import PETSc
 from fom.errors import InputError, SolverError
 from fom.flow.constraints import Constraints
 from fom.flow.operators import Operator, Operators

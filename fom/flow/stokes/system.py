@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fom.backend import PETSc
+from fom.backend.libraries import PETSc
 from fom.errors import InputError
 from fom.flow.constraints import Constraints
 from fom.flow.operators import Operators

@@ -1,0 +1,83 @@
+"""Cases, run folders and reports: each command of the command line as a Python function.
+
+The names in `__all__` are the public interface. They load on first use, so that
+`adrom --help` starts at once and nothing imports DOLFINx before it must.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from adrom.cases.case import Case, case_names, load_case
+    from adrom.runs.fields import Fields
+    from adrom.runs.folder import RunFolder
+    from adrom.runs.projections import filtered_reference
+    from adrom.runs.results import RomResult
+    from adrom.runs.stored_basis import Reduction, load_reduction
+    from adrom.workflows.compare import run_compare
+    from adrom.workflows.dns import run_dns
+    from adrom.workflows.export import run_export
+    from adrom.workflows.importing import run_import
+    from adrom.workflows.pod import run_pod
+    from adrom.workflows.record import Recorder, to_function
+    from adrom.workflows.report import write_report
+    from adrom.workflows.reproduce import reproduce
+    from adrom.workflows.rom import run_rom
+    from adrom.workflows.run import run_all
+
+__all__ = [
+    "Case",
+    "Fields",
+    "Recorder",
+    "Reduction",
+    "RomResult",
+    "RunFolder",
+    "case_names",
+    "filtered_reference",
+    "load_case",
+    "load_reduction",
+    "reproduce",
+    "run_all",
+    "run_compare",
+    "run_dns",
+    "run_export",
+    "run_import",
+    "run_pod",
+    "run_rom",
+    "to_function",
+    "write_report",
+]
+
+_MODULES = {
+    "Case": "cases.case",
+    "Fields": "runs.fields",
+    "Recorder": "workflows.record",
+    "Reduction": "runs.stored_basis",
+    "RomResult": "runs.results",
+    "RunFolder": "runs.folder",
+    "case_names": "cases.case",
+    "filtered_reference": "runs.projections",
+    "load_case": "cases.case",
+    "load_reduction": "runs.stored_basis",
+    "reproduce": "workflows.reproduce",
+    "run_all": "workflows.run",
+    "run_compare": "workflows.compare",
+    "run_dns": "workflows.dns",
+    "run_export": "workflows.export",
+    "run_import": "workflows.importing",
+    "run_pod": "workflows.pod",
+    "run_rom": "workflows.rom",
+    "to_function": "workflows.record",
+    "write_report": "workflows.report",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'adrom' has no attribute '{name}'")
+    importlib.import_module("fom")  # it loads h5py in a way that is safe beside DOLFINx
+    return getattr(importlib.import_module(f"adrom.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,5 @@
+import sys
+
+from adrom.cli import main
+
+sys.exit(main())

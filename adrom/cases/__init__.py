@@ -1,0 +1,1 @@
+"""Cases: built in, read from TOML files, and changed by flags."""

@@ -1,0 +1,111 @@
+"""Cases: all that defines a run, from a built-in name or a TOML file."""
+
+import tomllib
+from dataclasses import dataclass, field
+from importlib import resources
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal
+
+from adrom.cases.schema import build, to_table
+from adrom.support.text import read_text
+from fom.burgers.problem import Burgers
+from fom.errors import InputError, require_finite, require_positive
+from fom.flow.problem import Flow
+from fom.given.problem import GivenData
+from fom.timeloop.schedule import Schedule
+from rom import checks
+
+_BUILT_IN = resources.files("adrom.cases") / "built_in"
+
+
+@dataclass(frozen=True)
+class RomSettings:
+    """The defaults of `pod`, `rom` and `compare` on a run. See docs/cases.md."""
+
+    modes: int = 10
+    models: tuple[str, ...] = ("g", "ed", "ad", "auto")
+    dt: float | None = None
+    scheme: Literal["forward-euler", "rk4"] = "rk4"
+    center: bool = False
+    train_end: float | None = None
+    delta: float | None = None
+    mu: float | None = None
+    noise: float = 0.0
+    seed: int = 0
+    objective: Literal["trajectory", "statistics"] = "trajectory"
+
+    def __post_init__(self) -> None:
+        given = {"modes": self.modes, "dt": self.dt, "delta": self.delta, "mu": self.mu}
+        require_positive(**{name: value for name, value in given.items() if value is not None})
+        require_finite(train_end=self.train_end or 0.0)
+        checks.require_non_negative(noise=self.noise, seed=self.seed)
+
+
+@dataclass(frozen=True)
+class Case:
+    """One problem (`burgers`, `flow` or `data`), its time schedule and its ROM settings."""
+
+    name: str = "case"
+    description: str = ""
+    burgers: Burgers | None = None
+    flow: Flow | None = None
+    data: GivenData | None = None
+    time: Schedule | None = None
+    rom: RomSettings = field(default_factory=RomSettings)
+
+    def __post_init__(self) -> None:
+        if sum(problem is not None for problem in (self.burgers, self.flow, self.data)) != 1:
+            raise InputError("a case needs exactly one of the tables [burgers] and [flow]")
+        if self.time is None and self.data is None:
+            raise InputError("a case needs a [time] table with dt and t_end")
+
+    @property
+    def problem(self) -> Any:
+        return self.burgers or self.flow or self.data
+
+    def to_toml(self) -> str:
+        import tomli_w
+
+        return tomli_w.dumps(to_table(self))
+
+
+def case_names() -> list[str]:
+    """The built-in cases."""
+    files = (entry.name for entry in _BUILT_IN.iterdir())
+    return sorted(name.removesuffix(".toml") for name in files if name.endswith(".toml"))
+
+
+def built_in_text(name: str) -> str:
+    """A built-in case's file, comments included."""
+    checks.require_known("case", name, case_names())
+    return (_BUILT_IN / f"{name}.toml").read_text(encoding="utf-8")
+
+
+def load_case(case: Case | str | PathLike[str]) -> Case:
+    """The case of a built-in name or a TOML file."""
+    if isinstance(case, Case):
+        return case
+    path = Path(case)
+    is_file = str(case) not in case_names() and (path.suffix or path.exists() or path.parent.name)
+    if is_file and not path.is_file():
+        raise InputError(f"there is no case file {path}. `adrom cases` lists the built-in cases")
+    text = read_text(path) if is_file else built_in_text(str(case))
+    try:
+        table = {"name": path.stem} | tomllib.loads(text)
+        _anchor_mesh(table, path.parent)
+        return build(Case, table)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Write `key = value`, with decimal points in "
+            "numbers and straight quotes round text"
+        ) from None
+    except (InputError, checks.InputError) as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _anchor_mesh(table: dict[str, Any], folder: Path) -> None:
+    """A mesh file's path counts from the case file, not from where the command is run."""
+    flow = table.get("flow")
+    if isinstance(flow, dict) and isinstance(flow.get("mesh"), str) and Path(flow["mesh"]).suffix:
+        flow["mesh"] = str((folder / Path(flow["mesh"]).expanduser()).resolve())

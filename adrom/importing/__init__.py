@@ -1,0 +1,1 @@
+"""Readers, which turn the files that researchers have into one `Dataset`."""

@@ -1,0 +1,72 @@
+"""NumPy's and SciPy's files. An array of Python objects is a pickle, and is never loaded."""
+
+import math
+import zipfile
+from functools import partial
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import scipy.io
+import scipy.sparse
+
+from adrom.importing.checks import reading, require_room
+from adrom.importing.variables import USUAL_NAMES, Variable, in_memory, plain_name
+from fom.errors import InputError
+
+_KIND = "a NumPy file"
+
+
+def list_npy(path: Path) -> list[Variable]:
+    with reading(path, _KIND), path.open("rb") as file:
+        shape, dtype = _header(file)
+    if dtype.kind not in "iufc":
+        raise _not_numbers(path, dtype)
+    return [Variable(path.stem, shape, partial(_read, path, None))]
+
+
+def list_npz(path: Path) -> list[Variable]:
+    with reading(path, _KIND), zipfile.ZipFile(path) as archive:
+        names = [name for name in archive.namelist() if name.endswith(".npy")]
+        if not names:
+            raise InputError(
+                f"{path} is a zip archive with no NumPy arrays. Unpack it, or if it is a "
+                "spreadsheet, save it as CSV"
+            )
+        headers = {name.removesuffix(".npy"): _header(archive.open(name)) for name in names}
+        if {"format", "shape", "data"} <= headers.keys():
+            require_room([sum(math.prod(shape) for shape, _ in headers.values())], str(path))
+            return [in_memory(path.stem, scipy.sparse.load_npz(path))]
+    numeric = {name: shape for name, (shape, dtype) in headers.items() if dtype.kind in "iufc"}
+    pickles = [name for name, (_, dtype) in headers.items() if dtype.hasobject]
+    is_wanted = any(plain_name(name) in USUAL_NAMES["field"] for name in pickles)
+    if is_wanted or (pickles and not any(len(shape) > 1 for shape in numeric.values())):
+        raise _not_numbers(f"'{pickles[0]}' in {path}", np.dtype(object))
+    return [Variable(name, shape, partial(_read, path, name)) for name, shape in numeric.items()]
+
+
+def list_matrix_market(path: Path) -> list[Variable]:
+    with reading(path, "a Matrix Market file"):
+        require_room([max(scipy.io.mminfo(path)[:3])], str(path))
+        return [in_memory(path.stem, scipy.io.mmread(path, spmatrix=False))]
+
+
+def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
+    npy = np.lib.format
+    is_first_version = npy.read_magic(file) == (1, 0)
+    read = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
+    shape, _, dtype = read(file)
+    return shape, dtype
+
+
+def _read(path: Path, name: str | None) -> Any:
+    with reading(path, _KIND), path.open("rb") as file:
+        content = np.load(file, allow_pickle=False)
+        return content if name is None else content[name]
+
+
+def _not_numbers(what: object, dtype: np.dtype) -> InputError:
+    held = "Python objects as a pickle, which is never loaded" if dtype.hasobject else dtype
+    return InputError(
+        f"{what} holds {held}. Save plain arrays of numbers: np.savez(file, x=x, t=t, u=u)"
+    )

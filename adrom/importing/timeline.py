@@ -1,0 +1,47 @@
+"""The snapshots' times: given or assumed, in order, and each once."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+
+from adrom.importing.dataset import Dataset
+from adrom.importing.hints import Hints
+from fom.errors import InputError
+
+logger = logging.getLogger("adrom")
+
+
+def with_ordered_times(data: Dataset, hints: Hints, needs_scale: bool) -> Dataset:
+    """`needs_scale` says that a ROM will be built, for which assumed times would be wrong."""
+    times = data.times
+    if times is None:
+        if hints.dt is None and needs_scale:
+            raise InputError(
+                "the snapshots have no times, and a ROM needs them. Give their spacing with --dt, "
+                "or the times with --times"
+            )
+        if hints.dt is None:
+            logger.warning("There are no times: taking 0, 1, 2, …. Give --dt or --times.")
+        times = (hints.dt or 1.0) * np.arange(len(data.values))
+    order = np.argsort(times, kind="stable")
+    if np.any(np.diff(order) < 0):
+        logger.info("Sorted the snapshots by time.")
+    repeats = np.flatnonzero(np.diff(times[order]) == 0)
+    for one, other in zip(order[repeats], order[repeats + 1], strict=True):
+        if not np.array_equal(data.values[one], data.values[other]):
+            raise InputError(
+                f"snapshots {one} and {other}, counting from 0, differ but both have "
+                f"t = {times[one]:g}. Remove one, or save the times with more digits"
+            )
+        logger.info(f"Dropped a second copy of the snapshot at t = {times[one]:g}.")
+    order = np.delete(order, repeats + 1)
+    if hints.t_start is not None:
+        order = order[times[order] >= hints.t_start - 1e-9 * abs(hints.t_start)]
+    if len(order) < 2:
+        cure = "Give the whole series" if hints.t_start is None else "Lower --t-start"
+        raise InputError(f"there is {len(order)} snapshot, and a basis needs two or more. {cure}")
+    is_unchanged = np.array_equal(order, np.arange(len(times)))
+    return replace(
+        data, times=times[order], values=data.values if is_unchanged else data.values[order]
+    )

@@ -1,0 +1,119 @@
+"""Pictures of 2D and 3D fields: the DNS, each ROM, its error, and the modes."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from adrom.report.maps import colour_limit, draw_maps
+from adrom.report.page import Plot, Section
+from adrom.report.signals import full_order_name
+from adrom.report.view import Plane, View
+from adrom.runs.fields import Fields
+from adrom.runs.results import RomResult
+from rom.tuning.error_against_dns import at_snapshots
+
+_MODES = 6
+_SUFFIXES = {"y": "", "z": "-spanwise"}
+
+type _Vectors = dict[str, np.ndarray | None]
+
+
+def field_section(fields: Fields, view: View, results: dict[str, RomResult]) -> Section:
+    """The fields at the last snapshot that a ROM which did not diverge has reached."""
+    times = fields.snapshots.times
+    ends = [r.trajectory.times[-1] for r in results.values() if not r.trajectory.diverged]
+    pick = int(np.abs(times - max(ends)).argmin()) if ends else len(times) - 1
+    if ends and times[pick] > max(ends) + 1e-6 * (times[1] - times[0]):
+        pick -= 1
+    dns, when = fields.snapshots[:, pick], f" at t = {times[pick]:.6g}"
+    roms = dict(_rom_at(fields, label, result, pick) for label, result in results.items())
+    name = full_order_name(fields.run)
+    plots = []
+    for plane in view.planes:
+        if view.is_velocity:
+            plots.append(_vorticity_plot(plane, {name: dns, **roms}, when))
+        plots.append(_value_plot(view, plane, name, dns, when))
+    if any(u is not None for u in roms.values()):
+        plots.append(_error_plot(view.planes[0], dns, roms, when))
+    return Section("Fields", plots=plots)
+
+
+def mode_plots(fields: Fields, view: View) -> Iterator[Plot]:
+    modes = fields.modes[:, :_MODES] / np.abs(fields.modes[:, :_MODES]).max(0)
+    shares = fields.reduction.eigenvalues / fields.reduction.eigenvalues.sum()
+    names = component_names(view)
+    for plane in view.planes:
+        values = plane.sampler.values(modes)
+        # The floor keeps the noise of a mode that vanishes in this plane from being magnified.
+        values /= np.nanmax(np.abs(values), axis=(0, 1, 2), initial=0.05)
+        shown = (0, "xyz".index(plane.up)) if view.is_velocity else range(min(2, view.components))
+        pictures = {
+            f"mode {j + 1} ({100 * shares[j]:.3g}%), {names[c]}": values[:, :, c, j]
+            for j in range(modes.shape[1])
+            for c in shown
+        }
+        figure = draw_maps(plane, pictures, "value / peak", "RdBu_r", (-1, 1), len(shown))
+        caption = f"The first POD modes{plane.place}, each with its share of the energy."
+        yield Plot("modes" + _SUFFIXES[plane.up], caption, figure)
+
+
+def component_names(view: View) -> list[str]:
+    if view.is_velocity or view.components == 1:
+        return list("uvw"[: view.components])
+    return [f"u{number}" for number in range(1, view.components + 1)]
+
+
+def _rom_at(
+    fields: Fields, label: str, result: RomResult, pick: int
+) -> tuple[str, np.ndarray | None]:
+    """A ROM's title, and its field at a snapshot's time if it got that far."""
+    trajectory, moment = result.trajectory, fields.reduction.reference.at(slice(pick, pick + 1))
+    coefficients, _ = at_snapshots(trajectory.times, trajectory.coefficients, moment)
+    if trajectory.diverged:
+        return f"{label}: diverged at t = {trajectory.diverged_at:.6g}", None
+    if len(coefficients) == 0:
+        return f"{label}: ended at t = {trajectory.times[-1]:.6g}", None
+    return label, fields.reconstruct(moment.times, coefficients)[:, 0]
+
+
+def _vorticity_plot(plane: Plane, vectors: _Vectors, when: str) -> Plot:
+    # A flow that does not vary along the span has no streamwise vorticity.
+    axis, kind = (2, "Vorticity") if plane.up == "y" else (0, "Streamwise vorticity")
+    pictures = {
+        title: None if u is None else plane.sampler.vorticity(u, axis)
+        for title, u in vectors.items()
+    }
+    dns = next(iter(pictures.values()))
+    assert dns is not None
+    limit = colour_limit(dns, 0.94 if plane.up == "y" else 0.99)
+    quantity = rf"$\omega_{'xyz'[axis]}$"
+    figure = draw_maps(plane, pictures, quantity, "RdBu_r", (-limit, limit))
+    return Plot("vorticity" + _SUFFIXES[plane.up], f"{kind}{plane.place}{when}.", figure)
+
+
+def _value_plot(view: View, plane: Plane, title: str, vector: np.ndarray, when: str) -> Plot:
+    values = plane.sampler.values(vector)
+    if view.components == 1:
+        name, quantity, picture = "field", "u", values[..., 0]
+    else:
+        name = "speed" if view.is_velocity else "magnitude"
+        quantity, picture = "|u|", np.linalg.norm(values, axis=-1)
+    known = picture[np.isfinite(picture)]
+    low, high = (known.min(), known.max()) if known.any() else (0, 1)
+    colours, limits = "viridis", (low if view.components == 1 else 0, high)
+    if -low > 0.2 * high > 0.04 * -low:  # it swings both ways about zero
+        colours, limits = "RdBu_r", (-max(-low, high), max(-low, high))
+    figure = draw_maps(plane, {title: picture}, quantity, colours, limits)
+    return Plot(name + _SUFFIXES[plane.up], f"The {name}{plane.place}{when}.", figure)
+
+
+def _error_plot(plane: Plane, dns: np.ndarray, roms: _Vectors, when: str) -> Plot:
+    pictures = {}
+    for title, u in roms.items():
+        if u is not None:
+            error = np.linalg.norm(plane.sampler.values(u - dns), axis=-1)
+            peak = np.nanmax(error, initial=0)
+            pictures[f"{title}: peak {peak:.2g}"] = error / (peak or 1)
+    figure = draw_maps(plane, pictures, "error / peak", "magma", (0, 1), group=2)
+    caption = f"Each ROM's distance to the DNS{plane.place}{when}, on the scale of its own peak."
+    return Plot("error-field", caption, figure)

@@ -1,0 +1,127 @@
+"""Where to look at a 2D or 3D run: the window, the planes through it and the wake's stations."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from adrom.runs.fields import Fields
+from fom.spaces.sampling import Sampler, boundary_box
+from fom.spaces.space import Space
+
+MOST_ASPECT = 10  # a longer or taller window is drawn compressed
+_PIXELS = 120_000  # sample points of one plane
+_UPSTREAM, _DOWNSTREAM, _SIDEWAYS = 3, 20, 4  # the window round a body, in its diameters
+_STATIONS = (1, 2, 4, 7, 10)  # diameters behind a body's centre
+_ACTIVE = 0.1  # of the largest fluctuation: what a window with no body in it must hold
+_PROFILE_POINTS = 201
+
+
+@dataclass(frozen=True)
+class Plane:
+    """A regular grid over x and one further axis, which is `up` in a picture."""
+
+    sampler: Sampler
+    extent: tuple[float, float, float, float]
+    up: str
+    place: str  # for a caption: where the plane cuts a 3D domain
+
+    @property
+    def aspect(self) -> float:
+        left, right, bottom, top = self.extent
+        return (right - left) / (top - bottom)
+
+
+@dataclass(frozen=True)
+class Stations:
+    """Lines along y. Their sampler's points have the shape (lines, len(y))."""
+
+    sampler: Sampler
+    y: np.ndarray
+    names: list[str]
+    place: str
+
+
+class View:
+    """The part of a run's domain in which something happens. A flow is taken to run along x."""
+
+    def __init__(self, fields: Fields, space: Space) -> None:
+        self._space = space
+        points = space.coordinates()
+        domain = np.array([points.min(0), points.max(0)])
+        self.dimension, self.components = points.shape[1], space.components
+        self.is_velocity = self.components == self.dimension
+        self._body = _find_body(fields, space, domain)
+        wanted = _active_box(fields, points) if self._body is None else _wake_box(self._body)
+        wanted = np.clip(wanted, *domain)
+        # A zoom that gains little would only hide the boundaries.
+        self._window = np.where(
+            np.ptp(wanted, axis=0) < 0.7 * np.ptp(domain, axis=0), wanted, domain
+        )
+        self._centre = (self._window if self._body is None else self._body).mean(0)
+        self.planes = [self._plane(1, self._centre)]
+        if self.dimension == 3:
+            # Off the wake's centre line, on which a symmetric flow has no streamwise vorticity.
+            height = np.ptp(self._window[:, 1]) / 8 if self._body is None else self._diameter / 4
+            self.planes.append(self._plane(2, self._centre + np.array([0, height, 0])))
+
+    def stations(self) -> Stations:
+        """Behind the body, or evenly spread where there is none or no room behind it."""
+        (left, bottom), (right, top) = self._window[:, :2]
+        xs = np.linspace(left, right, len(_STATIONS) + 2)[1:-1]
+        names = [f"x = {x:.3g}" for x in xs]
+        if self._body is not None:
+            behind = self._centre[0] + self._diameter * np.array(_STATIONS)
+            fits = (self._body[1, 0] < behind) & (behind < right)
+            if fits.sum() > 1:
+                xs, names = behind[fits], [f"x/D = {n}" for n in np.array(_STATIONS)[fits]]
+        y = np.linspace(bottom, top, _PROFILE_POINTS)
+        points = np.tile(self._centre, (len(xs), len(y), 1))
+        points[..., 0], points[..., 1] = xs[:, None], y
+        return Stations(Sampler(self._space, points), y, names, self.planes[0].place)
+
+    @property
+    def _diameter(self) -> float:
+        assert self._body is not None
+        return float(np.ptp(self._body[:, 1]))
+
+    def _plane(self, up: int, through: np.ndarray) -> Plane:
+        (left, bottom), (right, top) = self._window[:, [0, up]]
+        aspect = np.clip((right - left) / (top - bottom), 1 / MOST_ASPECT, MOST_ASPECT)
+        columns, rows = round((_PIXELS * aspect) ** 0.5), round((_PIXELS / aspect) ** 0.5)
+        points = np.tile(through, (rows, columns, 1))
+        points[..., 0] = np.linspace(left, right, 2 * columns + 1)[1::2]
+        points[..., up] = np.linspace(bottom, top, 2 * rows + 1)[1::2, None]
+        normal = 3 - up
+        place = f" in the plane {'xyz'[normal]} = {through[normal]:.3g}" if len(through) > 2 else ""
+        return Plane(Sampler(self._space, points), (left, right, bottom, top), "xyz"[up], place)
+
+
+def _find_body(fields: Fields, space: Space, domain: np.ndarray) -> np.ndarray | None:
+    """The box round the boundary whose forces are measured, if the fluid passes on both sides."""
+    flow = fields.run.case.flow
+    if flow is None or flow.forces is None:
+        return None
+    box = boundary_box(space, flow.forces.boundary)
+    gaps = np.abs(box - domain)[:, :2]
+    return box if np.ptp(box[:, 1]) > 0 and (gaps > 1e-6 * np.ptp(domain[:, 1])).all() else None
+
+
+def _wake_box(body: np.ndarray) -> np.ndarray:
+    reach = np.array([[-_UPSTREAM, -_SIDEWAYS, -np.inf], [_DOWNSTREAM, _SIDEWAYS, np.inf]])
+    size = np.ptp(body[:, :2], axis=0).max()
+    return body.mean(0) + size * reach[:, : body.shape[1]]
+
+
+def _active_box(fields: Fields, points: np.ndarray) -> np.ndarray:
+    """The box, with a margin, round the nodes at which the field varies in time."""
+    variations = fields.modes @ _deviations(fields.reduction.reference.coefficients)
+    size = np.linalg.norm(variations.reshape(len(points), -1), axis=1)
+    active = points[size >= _ACTIVE * size.max()]
+    low, high = active.min(0), active.max(0)
+    margin = np.maximum(0.25 * (high - low), 0.02 * np.ptp(points, axis=0))
+    return np.array([low - margin, high + margin])
+
+
+def _deviations(coefficients: np.ndarray) -> np.ndarray:
+    """R (r, at most r) with R Rᵀ proportional to the covariance of coefficients (T, r)."""
+    return np.linalg.qr(coefficients - coefficients.mean(0), mode="r").T

@@ -1,0 +1,57 @@
+"""A run's snapshots with the boundary data and the mean taken out."""
+
+import numpy as np
+
+from adrom.runs.folder import RunFolder
+from fom.errors import InputError
+from fom.storage.store import Snapshots
+from rom import Amplitudes
+from rom.basis.columns import Columns, minus
+
+_AMPLITUDE_SAMPLES = 4001
+
+
+def amplitude_values(run: RunFolder, times: np.ndarray) -> np.ndarray:
+    """(1 + m, times): the constant 1, then each of the problem's amplitudes."""
+    formulas = run.case.problem.amplitudes()
+    return np.array([np.ones(len(times)), *(formula.over_time(times) for formula in formulas)])
+
+
+def tabulate_amplitudes(run: RunFolder, start: float, end: float, snapshots: int) -> Amplitudes:
+    """The problem's amplitudes from start to end, sampled finely enough for a spline."""
+    if not run.case.problem.amplitudes():
+        return Amplitudes()
+    times = np.linspace(start, end, max(_AMPLITUDE_SAMPLES, 16 * snapshots))
+    return Amplitudes(times, amplitude_values(run, times)[1:].T)
+
+
+def fluctuations(run: RunFolder, snapshots: Snapshots, lifts: np.ndarray) -> Columns:
+    return minus(snapshots, lifts, amplitude_values(run, snapshots.times))
+
+
+def training_count(run: RunFolder, times: np.ndarray, end: float | None) -> int:
+    """How many of a run's snapshots lie in its training window, which by default its case sets."""
+    end = run.case.rom.train_end if end is None else end
+    count = len(times) if end is None else int(np.sum(times <= end + 1e-9 * abs(end)))
+    if count == 0:
+        raise InputError(f"{run.path} has no snapshot before train_end = {end:g}")
+    return count
+
+
+def require_alike(run: RunFolder, other: RunFolder) -> None:
+    """Runs share a basis only if they share the mesh, the boundary data and the forces."""
+    pair = run, other
+    other.require_run()
+    if run.store.layout() != other.store.layout():
+        raise InputError(f"{other.path} and {run.path} are on different meshes or spaces")
+    if not run.store.has_mesh:
+        return
+    formulas = [[formula.text for formula in each.case.problem.amplitudes()] for each in pair]
+    ours, theirs = (np.hstack([each.physics.lifts(), each.physics.loads()]) for each in pair)
+    scale = max(run.comm.allgather(np.abs(ours).max(initial=0)))
+    same = formulas[0] == formulas[1] and np.allclose(ours, theirs, rtol=0, atol=1e-6 * scale)
+    if not all(run.comm.allgather(same)):
+        raise InputError(
+            f"{other.path} and {run.path} have different boundary values or forces. Runs that "
+            "share a basis may differ in nu and in the initial state alone"
+        )

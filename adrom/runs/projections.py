@@ -1,0 +1,46 @@
+"""Further DNS data on a run's basis: the filtered DNS, and other runs."""
+
+import contextlib
+from dataclasses import asdict
+from typing import Any
+
+import rom
+from adrom.runs.lifting import fluctuations, require_alike
+from adrom.runs.folder import Folder, RunFolder, as_run
+from adrom.runs.stored_basis import Reduction, load_modes
+from fom.backend.parallel import from_root, on_root
+from rom.archive import read_archive, write_archive
+
+
+def filtered_reference(folder: Folder, reduction: Reduction, delta: float) -> rom.Reference:
+    """The run's FE-filtered DNS on its basis. It is computed once for each δ."""
+    run = as_run(folder)
+    path = run.path / "pod" / f"filtered-{float(delta)!r}.h5"
+    stamp = [reduction.identity, reduction.modes]
+    tree = from_root(run.comm, lambda: read_archive(path, "reference") if path.exists() else {})
+    if tree.pop("basis", None) == stamp:
+        return rom.Reference(**tree)
+    reference = _project(run, run, reduction, run.physics.prefilter(delta))
+    with contextlib.suppress(OSError):  # it only saves time
+        on_root(
+            run.comm, lambda: write_archive(path, "reference", asdict(reference) | {"basis": stamp})
+        )
+    return reference
+
+
+def other_reference(folder: Folder, reduction: Reduction, other: Folder) -> rom.Reference:
+    """All snapshots of another run on this run's basis."""
+    run = as_run(folder)
+    source = RunFolder(other, run.comm)
+    require_alike(run, source)
+    return _project(run, source, reduction, None)
+
+
+def _project(
+    run: RunFolder, source: RunFolder, reduction: Reduction, prefilter: Any
+) -> rom.Reference:
+    space = run.physics.space
+    modes, lifts = load_modes(run, reduction, space.rows)
+    snapshots = source.store.snapshots(space.rows)
+    data = fluctuations(run, snapshots, lifts), snapshots.times, source.case.problem.nu
+    return rom.project_snapshots(space, modes, *data, prefilter=prefilter, memory=reduction.memory)

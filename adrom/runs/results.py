@@ -1,0 +1,76 @@
+"""The result of one ROM, as it is kept in a run folder."""
+
+import hashlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import rom
+from adrom.runs.folder import RunFolder
+from adrom.support.records import library_versions, read_record, to_json, write_record
+from adrom.runs.stored_basis import Reduction
+from rom.archive import read_archive, write_archive, write_atomically
+
+
+@dataclass(frozen=True, eq=False)
+class RomResult:
+    """A ROM's ready `simulation`, its `trajectory`, and the `summary` that `adrom rom` prints."""
+
+    simulation: rom.Simulation
+    trajectory: rom.Trajectory
+    summary: dict[str, Any]
+
+    @property
+    def label(self) -> str:
+        """A short name for tables and legends."""
+        model = self.simulation.model
+        name = f"{model.name.upper()}-ROM" if model.name in ("g", "ed", "ad") else model.name
+        return f"{name}, r = {model.modes}"
+
+
+def result_folder(run: RunFolder, simulation: rom.Simulation) -> Path:
+    """One folder for each choice of settings, so that no result replaces a different one."""
+    model = simulation.model
+    steps = (
+        simulation.dt,
+        simulation.scheme,
+        simulation.times[-1],
+        simulation.noise,
+        simulation.seed,
+    )
+    digest = hashlib.sha256(to_json([sorted(model.parameters.items()), model.nu, steps]).encode())
+    return run.path / "roms" / f"{model.name}-r{model.modes}-{digest.hexdigest()[:8]}"
+
+
+def save_result(folder: Path, result: RomResult, reduction: Reduction) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "result.json").unlink(missing_ok=True)  # written last, it marks a whole result
+    trajectory = result.trajectory
+    rom.save_model(folder / "model.h5", result.simulation)
+    series = trajectory.outputs()
+    rows = [series.keys(), *np.column_stack(list(series.values())).tolist()]
+    lines = (",".join(map(str, row)) + "\n" for row in rows)
+    write_atomically(folder / "series.csv", "".join(lines).encode())
+    arrays = {key: getattr(trajectory, key) for key in ("times", "states", "coefficients")}
+    write_archive(folder / "trajectory.h5", "trajectory", arrays)
+    stamps = {"basis": reduction.identity, "versions": library_versions()}
+    write_record(folder / "result.json", "result", stamps | {"summary": result.summary})
+
+
+def load_results(run: RunFolder, reduction: Reduction) -> list[RomResult]:
+    """The results that were computed on the run's present basis, oldest first. Not collective."""
+    results = []
+    for path in sorted(
+        run.path.glob("roms/*/result.json"), key=lambda p: (p.stat().st_mtime_ns, p)
+    ):
+        record = read_record(path, "result")
+        summary = record["summary"]
+        if record["basis"] == reduction.identity and summary["modes"] <= reduction.modes:
+            simulation = rom.load_model(path.with_name("model.h5"))
+            tree = read_archive(path.with_name("trajectory.h5"), "trajectory")
+            ending = summary["diverged_at"], summary["online_seconds"]
+            trajectory = rom.Trajectory(simulation.model, tree["times"], tree["states"], *ending)
+            results.append(RomResult(simulation, trajectory, summary))
+    return results

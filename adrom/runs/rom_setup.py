@@ -1,0 +1,86 @@
+"""How ROMs are stepped on a run: the case's settings, checked, as `rom` objects."""
+
+from dataclasses import replace
+
+import numpy as np
+
+import rom
+from adrom.runs.lifting import tabulate_amplitudes
+from adrom.runs.folder import RunFolder
+from adrom.runs.stored_basis import Reduction
+from fom.errors import InputError
+from rom.tuning.training import safe_step
+
+_OUTPUTS_PER_SNAPSHOT = 8  # at most, so that peak forces fall between few enough outputs
+
+
+def create_training(
+    run: RunFolder,
+    reduction: Reduction,
+    modes: int,
+    dt: float | None = None,
+    scheme: str | None = None,
+    objective: str | None = None,
+) -> rom.Training:
+    """The training windows on the first `modes` modes, with the case's defaults filled in."""
+    settings, schedule = run.case.rom, run.case.time
+    operators = reduction.operators.truncated(modes)
+    runs = [window.truncated(modes) for window in reduction.training_runs]
+    if len(reduction.reference.times) < 2:
+        raise InputError(f"{run.path} has one snapshot, and a ROM is scored on two or more")
+    step = settings.dt if dt is None else dt
+    if step is None:
+        step = safe_step(operators, reduction.reference.truncated(modes))
+    training = rom.Training(
+        operators, runs, step, scheme or settings.scheme, objective or settings.objective
+    )
+
+    start = rom.Simulation(
+        rom.galerkin(operators),
+        runs[0].coefficients[0],
+        reduction.reference.times,
+        step,
+        training.scheme,
+    )
+    require_stable(start)
+    if dt is not None and dt != settings.dt and schedule:
+        spacing = schedule.snapshot_steps.step * schedule.dt
+        if abs(spacing / dt - round(spacing / dt)) > 1e-9 * spacing / dt:
+            raise InputError(
+                f"the snapshot times, {spacing:g} apart, miss the steps of dt = {dt:g}. "
+                f"Use a dt that divides the spacing, such as {spacing / np.ceil(spacing / dt):.12g}"
+            )
+    return training
+
+
+def require_stable(simulation: rom.Simulation) -> None:
+    if min(simulation.dt, np.diff(simulation.times).max()) > (
+        limit := simulation.stability_limit()
+    ):
+        raise InputError(
+            f"the ROM's dt = {simulation.dt:g} is past {simulation.scheme}'s stability limit of "
+            f"{limit:.4g} for {simulation.model.modes} modes and nu = {simulation.model.nu:g}. "
+            "Lower --dt"
+        )
+
+
+def create_simulation(
+    run: RunFolder,
+    model: rom.Model,
+    reference: rom.Reference,
+    dt: float,
+    scheme: str,
+    t_end: float | None = None,
+) -> rom.Simulation:
+    """The model at a run's ν, from its first snapshot through its snapshot times, or to t_end."""
+    times = reference.times
+    if model.operators.outputs:
+        steps = int(np.ceil((times[1] - times[0]) / dt - 1e-6))
+        parts = max(n for n in range(1, _OUTPUTS_PER_SNAPSHOT + 1) if steps % n == 0)
+        times = np.interp(np.arange(parts * (len(times) - 1) + 1) / parts, range(len(times)), times)
+    simulation = rom.Simulation(model, reference.coefficients[0], times, dt, scheme).changed(
+        t_end=t_end
+    )
+    amplitudes = tabulate_amplitudes(run, times[0], simulation.times[-1], len(simulation.times))
+    operators = replace(model.operators, nu=reference.nu, amplitudes=amplitudes)
+    return simulation.changed(model=replace(model, operators=operators))

@@ -1,0 +1,121 @@
+"""A run's basis and reduced operators, as they are kept in its folder."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+import rom
+from adrom.runs.folder import Folder, RunFolder, as_run
+from fom.storage.arrays import open_arrays, write_arrays
+from fom.errors import InputError
+from fom.backend.parallel import from_root, on_root, share
+from rom.archive import read_archive, write_archive
+from rom.stepping.saving import operators_from
+
+
+@dataclass(frozen=True, eq=False)
+class Reduction:
+    """All of a POD but the modes themselves, whose size is the mesh's.
+
+    Attributes:
+        eigenvalues: Of Y Yᵀ M, descending.
+        orthonormality: max |ΦᵀMΦ − I|.
+        reference: All of the run's snapshots on the modes, those past the training window too.
+        training_runs: The training window of the run, and of each pooled run.
+        center: Whether the mean was subtracted.
+        pool: The pooled runs' folders, relative to the run's.
+    """
+
+    eigenvalues: np.ndarray
+    orthonormality: float
+    projected: rom.Operators | None
+    reference: rom.Reference
+    training_runs: list[rom.Reference]
+    center: bool
+    pool: list[str]
+    fingerprints: list[str]  # of the snapshots of the run and of each pooled run
+    identity: str  # equal for bases that differ in their count of modes alone
+    lacks: str  # why there are no operators
+    asked_end: float | None  # of the training windows, where it replaced the cases'
+    memory: float
+    seconds: float
+
+    @property
+    def modes(self) -> int:
+        return self.reference.coefficients.shape[1]
+
+    @property
+    def operators(self) -> rom.Operators:
+        if self.projected is None:
+            raise InputError(self.lacks)
+        return self.projected
+
+    @property
+    def train_end(self) -> float:
+        """The last time of the run's training window."""
+        return float(self.training_runs[0].times[-1])
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "modes": self.modes,
+            "energy": float(self.eigenvalues[: self.modes].sum() / self.eigenvalues.sum()),
+            "orthonormality": self.orthonormality,
+            "snapshots": sum(len(run.times) for run in self.training_runs),
+            "center": self.center,
+            "seconds": self.seconds,
+            "eigenvalues": self.eigenvalues,
+        }
+
+
+def save_reduction(
+    run: RunFolder, reduction: Reduction, modes: np.ndarray, lifts: np.ndarray
+) -> None:
+    folder = run.path / "pod"
+    tree = asdict(reduction)
+    tree["training_runs"] = {str(index): part for index, part in enumerate(tree["training_runs"])}
+    on_root(run.comm, lambda: folder.mkdir(exist_ok=True))
+    arrays = {"modes": modes, "lifts": lifts}
+    write_arrays(folder / "modes.h5", "modes", {"identity": reduction.identity}, arrays, run.comm)
+    on_root(run.comm, lambda: write_archive(folder / "operators.h5", "operators", tree))
+
+
+def has_reduction(run: RunFolder) -> bool:
+    run.require_run()
+    return from_root(run.comm, (run.path / "pod" / "operators.h5").exists)
+
+
+def load_reduction(folder: Folder) -> Reduction:
+    """The reduction that `run_pod` kept. One that is older than its snapshots is refused."""
+    run = as_run(folder)
+    path = run.path / "pod" / "operators.h5"
+    if not has_reduction(run):
+        raise InputError(f"{run.path} has no basis yet. Run `adrom pod {run.path}`")
+    tree = from_root(run.comm, lambda: read_archive(path, "operators"))
+    windows = tree["training_runs"]
+    tree["training_runs"] = [rom.Reference(**windows[str(i)]) for i in range(len(windows))]
+    tree["reference"] = rom.Reference(**tree["reference"])
+    tree["projected"] = tree["projected"] and operators_from(tree["projected"])
+    reduction = Reduction(**tree)
+
+    pooled = (RunFolder(run.path / other, run.comm) for other in reduction.pool)
+    for each, fingerprint in zip([run, *pooled], reduction.fingerprints, strict=True):
+        # A folder stays whole without the runs that were pooled into it.
+        if each.holds_run() and each.store.snapshots().fingerprint != fingerprint:
+            raise InputError(
+                f"the basis in {run.path} is older than the snapshots in {each.path}. "
+                f"Run `adrom pod {run.path}` again"
+            )
+    return reduction
+
+
+def load_modes(
+    run: RunFolder, reduction: Reduction, rows: range | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The modes (rows, r) and lifts (rows, 1 + m). Lift 0 holds the mean, if there is one."""
+    file = from_root(run.comm, lambda: open_arrays(run.path / "pod" / "modes.h5", "modes"))
+    size, count = file.entries["modes"].shape
+    if (file.attributes["identity"], count) != (reduction.identity, reduction.modes):
+        raise InputError(f"the last POD in {run.path} was cut short. Run `adrom pod` again")
+    rows = share(size, run.comm) if rows is None else rows
+    return file.read("modes", rows, run.comm), file.read("lifts", rows, run.comm)

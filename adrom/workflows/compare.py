@@ -1,0 +1,134 @@
+"""Every closure tuned, ranked on the training data, and scored on data that it has not seen."""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import rom
+from adrom.runs.folder import Folder, RunFolder, as_run
+from adrom.runs.projections import other_reference
+from adrom.runs.rankings import load_rankings, ranking_folder
+from adrom.runs.rom_setup import create_simulation, create_training
+from adrom.runs.stored_basis import Reduction
+from adrom.support.progress import progress
+from adrom.support.records import write_record
+from adrom.workflows.pod import ensure_reduction
+from fom.backend.parallel import from_root
+from fom.errors import InputError, SolverError
+from rom.checks import require_count, require_known
+from rom.tuning.error_against_dns import score
+
+logger = logging.getLogger("adrom")
+
+
+def run_compare(
+    folder: Folder,
+    modes: int | None = None,
+    against: Folder | None = None,
+    *,
+    models: Sequence[str] | None = None,
+    objective: str | None = None,
+    dt: float | None = None,
+    scheme: str | None = None,
+) -> dict[str, Any]:
+    """Tune and rank the closures on the runs behind a basis, and keep the best as a ready model.
+
+    The final score is on `against`, at its own ν and initial state; else on the run's time beyond
+    its training window; else on the training data. "scored_on" says which. It decides nothing.
+
+    Returns:
+        "projection_error", "scored_on", "best" (the saved model) and "models": best training
+        score first, each with "model", "parameters", "training_error", "error" and "diverged".
+    """
+    run = as_run(folder)
+    names = list(dict.fromkeys(models or rom.closure_names()))
+    for name in names:
+        require_known("model", name, rom.closure_names())
+    reduction = ensure_reduction(run, None if modes is None else require_count("modes", modes, 1))
+    modes = modes or min(run.case.rom.modes, reduction.modes)
+    training = create_training(run, reduction, modes, dt, scheme, objective)
+    own = reduction.reference.truncated(modes)
+    whole, scored, scored_on = _scoring_data(run, reduction, modes, against)
+
+    def simulate(model: rom.Model, reference: rom.Reference) -> rom.Simulation:
+        return create_simulation(run, model, reference, training.dt, training.scheme)
+
+    def rank_and_save() -> dict[str, Any]:
+        with progress("Tuning", len(names)) as report_done:
+            ranking = rom.rank_closures(training, names, report_done)
+        trajectories = rom.run_batch([simulate(tuned.model, whole) for tuned in ranking])
+        entries = [_entry(*pair, scored) for pair in zip(ranking, trajectories, strict=True)]
+        path, has_winner = ranking_folder(run, modes), np.isfinite(ranking[0].score)
+        summary = {
+            "modes": modes,
+            "objective": training.objective,
+            "scored_on": scored_on,
+            "against": None if against is None else str(Path(against)),
+            "projection_error": scored.projection_error,
+            "dns_energy": float(scored.fluctuation_energy().mean()),
+            "best": str(path / "best.h5") if has_winner else None,
+            "models": entries,
+        }
+        path.mkdir(parents=True, exist_ok=True)
+        (path / "ranking.json").unlink(missing_ok=True)
+        if has_winner:
+            rom.save_model(path / "best.h5", simulate(ranking[0].model, own))
+        trials = {tuned.model.name: tuned.trials for tuned in ranking}
+        write_record(
+            path / "ranking.json",
+            "ranking",
+            summary | {"basis": reduction.identity, "trials": trials},
+        )
+        return summary
+
+    summary = from_root(run.comm, rank_and_save)
+    for entry in summary["models"]:
+        for warning in entry["warnings"]:
+            logger.warning(warning)
+    return summary
+
+
+def best_model(run: RunFolder, reduction: Reduction, modes: int | None) -> rom.Simulation:
+    """The winner of the last comparison on `modes` modes, which is run if there is none."""
+    rankings = from_root(run.comm, lambda: load_rankings(run, reduction))
+    matching = [ranking for ranking in rankings if modes in (None, ranking["modes"])]
+    if not matching:
+        logger.info("Tuning and ranking the closures.")
+    ranking = matching[-1] if matching else run_compare(run, modes)
+    if ranking["best"] is None:
+        raise SolverError("every closure diverged on the training data. Try a smaller --dt")
+    return from_root(
+        run.comm, lambda: rom.load_model(ranking_folder(run, ranking["modes"]) / "best.h5")
+    )
+
+
+def _scoring_data(
+    run: RunFolder, reduction: Reduction, modes: int, against: Folder | None
+) -> tuple[rom.Reference, rom.Reference, str]:
+    """The run to simulate, the part of it to score, and what that part is."""
+    if against is not None:
+        other = RunFolder(against, run.comm)
+        if other.case.problem.nu is None:
+            raise InputError(f"{other.path} has no viscosity. Import it again with --nu")
+        whole = other_reference(run, reduction, other).truncated(modes)
+        is_seen = other.store.snapshots().fingerprint in reduction.fingerprints
+        return whole, whole, "training" if is_seen else "against"
+    whole = reduction.reference.truncated(modes)
+    beyond = whole.times > reduction.train_end
+    return (whole, whole.at(beyond), "beyond") if beyond.any() else (whole, whole, "training")
+
+
+def _entry(tuned: rom.Tuned, trajectory: rom.Trajectory, scored: rom.Reference) -> dict[str, Any]:
+    scores = score(trajectory.times, trajectory.coefficients, scored)
+    return {
+        "model": tuned.model.name,
+        "parameters": tuned.model.parameters,
+        "training_error": tuned.score,
+        "error": scores["error"],
+        "energy": scores["energy"],
+        "diverged": trajectory.diverged or not np.isfinite(tuned.score),
+        "warnings": tuned.warnings,
+    }

@@ -1,0 +1,92 @@
+"""The full-order run."""
+
+from typing import Any
+
+from adrom.cases.case import Case, load_case
+from adrom.cases.overrides import overridden, resumed
+from adrom.cases.schema import to_table
+from adrom.runs.folder import Folder, RunFolder, as_run
+from adrom.support.capacity import require_memory, require_snapshot_room
+from adrom.support.progress import progress
+from fom.backend.parallel import from_root, on_root
+from fom.errors import SolverError
+from fom.problems import create_mesh, create_stepper
+
+
+def run_dns(
+    case: Case | Folder,
+    out: Folder,
+    *,
+    resume: bool = False,
+    overwrite: bool = False,
+    **overrides: Any,
+) -> dict[str, Any]:
+    """Run a case, alone or on all ranks, and keep its snapshots in the folder `out`.
+
+    Args:
+        case: A built-in name, a TOML file or a `Case`.
+        resume: Continue the run in `out` if there is one. A later `t_end` extends it.
+        overwrite: Replace the run in `out`.
+        overrides: nu, cells, scheme, dt, t_end, snapshots or snapshot_start.
+
+    Returns:
+        "dofs", "steps", "seconds", "snapshots", "ranks", and a flow's forces.
+    """
+    given, run = load_case(case), as_run(out)
+    overrides = {key: value for key, value in overrides.items() if value is not None}
+    if resume and run.holds_run():
+        with run.locked():
+            case = resumed(run.case, run.record.get("first", {}), given, overrides)
+            on_root(run.comm, lambda: run.store.path.mkdir(exist_ok=True))
+            if not from_root(run.comm, (run.store.path / "mesh.h5").exists):
+                run.store.write_mesh(on_root(run.comm, lambda: create_mesh(run.case.problem)))
+            stepper = _create_stepper(case, run, run.store.read_mesh())
+            run.update(case=to_table(case), status="running")
+            return _march(run, stepper)
+
+    case = overridden(given, overrides)
+    assert case.time is not None
+    run.require_free(overwrite)
+    size = case.problem.memory_estimate() / run.comm.size
+    on_root(run.comm, lambda: require_memory(size, "this DNS", "Use fewer cells, or more nodes"))
+    # Everything that can refuse the case comes before anything is written or removed.
+    mesh = on_root(run.comm, lambda: create_mesh(case.problem))
+    stepper = _create_stepper(case, run, mesh)
+    with run.locked():
+        first = {"case": to_table(given), "snapshots": case.time.snapshots}
+        run.start(case, overwrite, first=first)
+        run.store.write_mesh(mesh)
+        return _march(run, stepper)
+
+
+def _create_stepper(case: Case, run: RunFolder, mesh: Any) -> Any:
+    from fom.spaces.mesh import distribute
+
+    assert case.time is not None
+    stepper = create_stepper(case.problem, distribute(mesh, run.comm), case.time.dt)
+    count = case.time.snapshots
+
+    def require_room() -> None:
+        to_write = count - len(list(run.store.path.glob("snapshots/*.h5")))
+        require_snapshot_room(to_write, stepper.space.size, run.path)
+
+    on_root(run.comm, require_room)
+    return stepper
+
+
+def _march(run: RunFolder, stepper: Any) -> dict[str, Any]:
+    from fom.timeloop.march import march
+
+    schedule = run.case.time
+    assert schedule is not None
+    try:
+        with progress("DNS", schedule.steps, run.comm) as report_done:
+            seconds = march(stepper, schedule, run.store, report_done)
+    except SolverError as error:
+        run.update(status=str(error))
+        raise
+    summary = {"dofs": stepper.dofs, "steps": schedule.steps, "seconds": seconds}
+    summary |= {"snapshots": schedule.snapshots, "ranks": run.comm.size}
+    summary |= run.case.problem.summarise(run.series())
+    run.update(status="finished", dns=summary)
+    return summary

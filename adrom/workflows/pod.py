@@ -1,0 +1,172 @@
+"""From a run's snapshots to its basis and reduced operators."""
+
+import hashlib
+import logging
+import os
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+import rom
+from adrom.runs.folder import Folder, RunFolder, as_run
+from adrom.runs.lifting import (
+    fluctuations,
+    require_alike,
+    tabulate_amplitudes,
+    training_count,
+)
+from adrom.runs.stored_basis import Reduction, has_reduction, load_reduction, save_reduction
+from adrom.support.progress import progress
+from fom.errors import InputError, require_finite
+from rom.basis.columns import DEFAULT_MEMORY, joined, leading
+
+_SPARE_MODES = 32  # kept by default, so that most ROMs need no new projection
+
+logger = logging.getLogger("adrom")
+
+
+def run_pod(
+    folder: Folder,
+    modes: int | None = None,
+    energy: float | None = None,
+    center: bool | None = None,
+    pool: Sequence[Folder] = (),
+    *,
+    train_end: float | None = None,
+    memory: float = DEFAULT_MEMORY,
+) -> Reduction:
+    """Build and keep a run's basis and reduced operators, alone or on all ranks.
+
+    Args:
+        modes, energy: How many modes, or the fraction of the energy that they hold. By default 32
+            or the case's count, as far as the data's rank allows.
+        center: Subtract the mean. By default, as the case says.
+        pool: Further runs on the same mesh, whose training snapshots join the basis.
+        train_end: Build the basis, and later tune, on t ≤ this alone. By default, as cases say.
+        memory: Bytes of work arrays on each rank.
+    """
+    run = as_run(folder)
+    require_finite(train_end=train_end or 0.0)
+    center = run.case.rom.center if center is None else center
+    others = [RunFolder(other, run.comm) for other in pool]
+    with run.locked(".pod.lock", wait=True):
+        return _reduce(run, others, modes, energy, center, train_end, memory)
+
+
+def ensure_reduction(run: RunFolder, modes: int | None) -> Reduction:
+    """The run's reduction, built if it is missing and rebuilt if it has too few modes."""
+
+    def usable() -> Reduction | None:
+        return load_reduction(run) if has_reduction(run) else None
+
+    if (found := usable()) and found.modes >= (modes or 0):
+        return found
+    with run.locked(".pod.lock", wait=True):
+        found = usable()  # another job may have built it meanwhile
+        if found is None:
+            wanted = modes if modes and modes > _SPARE_MODES else None
+            found = _reduce(run, [], wanted, None, run.case.rom.center, None, DEFAULT_MEMORY)
+        if modes and found.modes < modes:
+            others = [RunFolder(run.path / path, run.comm) for path in found.pool]
+            found = _reduce(run, others, modes, None, found.center, found.asked_end, found.memory)
+            logger.info(f"Extended the basis to {modes} modes.")
+        return found
+
+
+def _reduce(
+    run: RunFolder,
+    others: list[RunFolder],
+    modes: int | None,
+    energy: float | None,
+    center: bool,
+    train_end: float | None,
+    memory: float,
+) -> Reduction:
+    runs = [run, *others]
+    if len({each.path.resolve() for each in runs}) < len(runs):
+        raise InputError("a run is named twice: each joins the basis once")
+    for each in runs:
+        if each.record["status"] != "finished":
+            logger.warning(f"{each.path} is not finished ({each.record['status']}).")
+    for other in others:
+        require_alike(run, other)
+    space, lifts = _space_and_lifts(run)
+    stores = [each.store.snapshots(space.rows) for each in runs]
+    counts = [
+        training_count(each, store.times, train_end)
+        for each, store in zip(runs, stores, strict=True)
+    ]
+
+    start = time.perf_counter()
+    with progress("POD", 2 + len(runs), run.comm) as report_done:
+        training = joined(
+            [leading(fluctuations(run, s, lifts), n) for s, n in zip(stores, counts, strict=True)]
+        )
+        at_most = None if energy else max(_SPARE_MODES, run.case.rom.modes)
+        basis = rom.compute_pod(
+            training, space, modes, energy, center, at_most=at_most, memory=memory
+        )
+        lifts[:, 0] += basis.mean
+        report_done(1)
+        lacks, operators = _what_is_lacking(runs), None
+        if not lacks:
+            spans = np.concatenate([store.times for store in stores])
+            amplitudes = tabulate_amplitudes(run, spans.min(), spans.max(), len(spans))
+            terms = lifts, run.physics.loads(), run.physics.probes(), amplitudes
+            operators = rom.project_operators(space, basis.modes, run.case.problem.nu, *terms)
+        references, windows = [], []
+        for index, (each, store, count) in enumerate(zip(runs, stores, counts, strict=True)):
+            report_done(2 + index)
+            kept = len(store.times) if each is run else count
+            data = leading(fluctuations(run, store, lifts), kept), store.times[:kept]
+            nu = each.case.problem.nu
+            references.append(rom.project_snapshots(space, basis.modes, *data, nu, memory=memory))
+            window = references[-1].at(slice(count))
+            if operators:
+                window = rom.with_rates(
+                    window, space, basis.modes, leading(store, count), operators, memory
+                )
+            windows.append(window)
+
+    fingerprints = [store.fingerprint for store in stores]
+    reduction = Reduction(
+        eigenvalues=basis.eigenvalues,
+        orthonormality=basis.orthonormality(space),
+        projected=operators,
+        reference=references[0],
+        training_runs=windows,
+        center=center,
+        pool=[os.path.relpath(other.path.resolve(), run.path.resolve()) for other in others],
+        fingerprints=fingerprints,
+        identity=hashlib.sha256(repr((fingerprints, counts, center)).encode()).hexdigest(),
+        lacks=lacks,
+        asked_end=train_end,
+        memory=memory,
+        seconds=run.comm.bcast(time.perf_counter() - start),
+    )
+    save_reduction(run, reduction, basis.modes, lifts)
+    return reduction
+
+
+def _space_and_lifts(run: RunFolder) -> tuple[Any, np.ndarray]:
+    if run.store.has_mesh:
+        return run.physics.space, run.physics.lifts().copy()
+    if run.comm.size > 1:
+        raise InputError("data with a mass matrix and no mesh is reduced on one rank: drop mpiexec")
+    space = rom.MassMatrix(run.store.read_mass_matrix())
+    return space, np.zeros((len(space.rows), 1))
+
+
+def _what_is_lacking(runs: list[RunFolder]) -> str:
+    """Why given data has a POD but no ROM."""
+    if not runs[0].store.has_mesh:
+        return "this data has a mass matrix but no grid or mesh. Import it with one for a ROM"
+    space = runs[0].physics.space
+    if space.components != (dimension := space.domain.mesh.geometry.dim):
+        return f"a ROM needs a velocity of {dimension} components, and this has {space.components}"
+    for run in runs:
+        if run.case.problem.nu is None:
+            return f"{run.path} has no viscosity. Import it again with --nu for a ROM"
+    return ""

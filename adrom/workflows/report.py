@@ -1,0 +1,34 @@
+"""The self-contained HTML report of a run folder."""
+
+import logging
+from pathlib import Path
+
+from adrom.runs.folder import Folder, RunFolder, as_run
+from adrom.runs.results import load_results
+from adrom.workflows.pod import ensure_reduction
+from adrom.workflows.rom import run_rom
+from fom.backend.parallel import SERIAL, from_root, on_root
+
+logger = logging.getLogger("adrom")
+
+
+def write_report(folder: Folder) -> Path:
+    """Write report.html, and its figures as files, from all that the folder holds.
+
+    A folder with no POD or no ROM yet first gets those of its case.
+    """
+    run = as_run(folder)
+    reduction = ensure_reduction(run, None)
+    has_dynamics = not reduction.lacks and len(reduction.training_runs[0].times) > 2
+    if has_dynamics and not from_root(run.comm, lambda: bool(load_results(run, reduction))):
+        logger.info(f"No ROM has been run yet: running {', '.join(run.case.rom.models)}.")
+        for name in run.case.rom.models:
+            run_rom(run, name)
+
+    def write() -> None:
+        from adrom.report.run_page import write_run_page
+
+        write_run_page(run if run.comm.size == 1 else RunFolder(run.path, SERIAL), reduction)
+
+    on_root(run.comm, write)
+    return run.path / "report.html"

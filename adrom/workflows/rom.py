@@ -1,0 +1,175 @@
+"""One ROM on a run."""
+
+import logging
+from typing import Any
+
+import numpy as np
+
+import rom
+from adrom.runs.folder import Folder, RunFolder, as_run
+from adrom.runs.projections import filtered_reference
+from adrom.runs.results import RomResult, result_folder, save_result
+from adrom.runs.rom_setup import create_simulation, create_training, require_stable
+from adrom.runs.stored_basis import Reduction
+from adrom.workflows.compare import best_model
+from adrom.workflows.pod import ensure_reduction
+from fom.backend.parallel import from_root, on_root
+from fom.errors import InputError
+from rom.checks import require_count, require_known
+from rom.models.registry import REQUIRED, find_closure
+from rom.tuning.error_against_dns import score
+
+logger = logging.getLogger("adrom")
+
+
+def run_rom(
+    folder: Folder,
+    model: str = "ad",
+    modes: int | None = None,
+    *,
+    noise: float | None = None,
+    seed: int | None = None,
+    dt: float | None = None,
+    scheme: str | None = None,
+    nu: float | None = None,
+    t_end: float | None = None,
+    **parameters: Any,
+) -> RomResult:
+    """Run a ROM from a run's first snapshot, score it, and keep it in the folder.
+
+    The POD is built if it is missing. Parameters of the closure that neither the caller nor the
+    case gives are tuned on the training window.
+
+    Args:
+        model: A closure's name, or "auto" for the winner of `run_compare`.
+        modes, dt, scheme, noise, seed: By default the case's.
+        nu, t_end: By default the run's.
+        parameters: Of the closure, such as delta and mu.
+    """
+    run = as_run(folder)
+    require_known("model", model, [*rom.closure_names(), "auto"])
+    parameters = {key: value for key, value in parameters.items() if value is not None}
+    if model == "auto" and parameters:
+        raise InputError(f"auto chooses its own parameters: drop {', '.join(parameters)}")
+    reduction = ensure_reduction(run, None if modes is None else require_count("modes", modes, 1))
+    if model == "auto":
+        built, training = _winner(run, reduction, modes, dt, scheme)
+        tuned = True
+    else:
+        modes = modes or min(run.case.rom.modes, reduction.modes)
+        training = create_training(run, reduction, modes, dt, scheme)
+        built, tuned = from_root(run.comm, lambda: _create_model(run, model, training, parameters))
+
+    reference = reduction.reference.truncated(built.modes)
+    simulation = create_simulation(run, built, reference, training.dt, training.scheme, t_end)
+    noise = run.case.rom.noise if noise is None else noise
+    simulation = simulation.changed(
+        nu, noise=noise, seed=run.case.rom.seed if seed is None else seed
+    )
+    require_stable(simulation)
+    if simulation.model.nu != reference.nu:
+        logger.warning(
+            f"The errors are distances to this run's DNS, which has nu = {reference.nu:g}. "
+            "To score another nu, use `adrom compare --against` a DNS of it."
+        )
+    trajectory = from_root(run.comm, simulation.run)
+    path = result_folder(run, simulation)
+    summary = _describe(simulation, trajectory) | {"tuned": tuned, "file": str(path / "model.h5")}
+    summary |= _errors(run, reduction, reference, trajectory) | _forces(run, reduction, trajectory)
+    result = RomResult(simulation, trajectory, summary)
+    on_root(run.comm, lambda: save_result(path, result, reduction))
+    return result
+
+
+def _winner(
+    run: RunFolder, reduction: Reduction, modes: int | None, dt: float | None, scheme: str | None
+) -> tuple[rom.Model, rom.Training]:
+    """The best model, stepped as it was tuned unless the caller says otherwise."""
+    best = best_model(run, reduction, modes)
+    step = best.dt if dt is None else dt
+    if step != best.dt and best.model.after_step is not None:
+        logger.warning(f"'{best.model.name}' acts once a step, and was tuned at dt = {best.dt:g}.")
+    return best.model, create_training(
+        run, reduction, best.model.modes, step, scheme or best.scheme
+    )
+
+
+def _create_model(
+    run: RunFolder, name: str, training: rom.Training, parameters: dict[str, Any]
+) -> tuple[rom.Model, bool]:
+    """The model, and whether it learned from the training window."""
+    closure = find_closure(name)
+    if name in ("ed", "ad"):  # the case's values are the paper's models', and suit no other
+        stated = {"delta": run.case.rom.delta, "mu": run.case.rom.mu}
+        applicable = closure.defaults(parameters)
+        parameters = {k: v for k, v in stated.items() if v and k in applicable} | parameters
+    missing = [key for key, value in closure.completed(parameters).items() if value is REQUIRED]
+    if not missing:
+        model = rom.create_model(name, training.operators, training.runs, **parameters)
+        return model, "data" in closure.arguments
+    logger.info(f"Tuning {' and '.join(missing)} of '{name}' on the training window.")
+    # Giving any parameter settles the filter: its default is not searched behind the user's back.
+    settled = closure.defaults(parameters) if parameters else {}
+    tuned = rom.tune(
+        name, training, **{k: v for k, v in settled.items() if v is not REQUIRED} | parameters
+    )
+    for warning in tuned.warnings:
+        logger.warning(warning)
+    return tuned.model, True
+
+
+def _describe(simulation: rom.Simulation, trajectory: rom.Trajectory) -> dict[str, Any]:
+    model = simulation.model
+    return {
+        "model": model.name,
+        "modes": model.modes,
+        "parameters": model.parameters,
+        "nu": model.nu,
+        "dt": simulation.dt,
+        "scheme": simulation.scheme,
+        "t_end": float(simulation.times[-1]),
+        "noise": simulation.noise,
+        "seed": simulation.seed,
+        "diverged": trajectory.diverged,
+        "diverged_at": trajectory.diverged_at,
+        "online_seconds": trajectory.online_seconds,
+    }
+
+
+def _errors(
+    run: RunFolder, reduction: Reduction, reference: rom.Reference, trajectory: rom.Trajectory
+) -> dict[str, Any]:
+    model, times = trajectory.model, trajectory.times
+    inside = reference.times <= reduction.train_end
+    errors: dict[str, Any] = {"error_filtered": np.nan}
+    for suffix, window in (("", slice(None)), ("_inside", inside), ("_beyond", ~inside)):
+        scores = score(times, trajectory.coefficients, reference.at(window))
+        errors |= {key + suffix: value for key, value in scores.items()}
+    if trajectory.diverged:
+        errors["error"] = np.nan
+    elif model.parameters.get("filter") == "differential" and not np.array_equal(
+        model.encode, np.eye(model.modes)
+    ):
+        filtered = filtered_reference(run, reduction, model.parameters["delta"])
+        errors["error_filtered"] = score(times, trajectory.states, filtered.truncated(model.modes))[
+            "error"
+        ]
+    return errors
+
+
+def _forces(run: RunFolder, reduction: Reduction, trajectory: rom.Trajectory) -> dict[str, Any]:
+    """Forces and shedding frequency of ROM and DNS, beyond the training window if it is left."""
+    if not reduction.operators.outputs or trajectory.diverged:
+        return {}
+    times = trajectory.times
+    start = reduction.train_end if times[-1] > reduction.train_end + 1e-9 else times[0]
+
+    def summarise(series: dict[str, np.ndarray]) -> dict[str, Any]:
+        kept = (series["time"] >= start) & (series["time"] <= times[-1] + 1e-9)
+        return (
+            run.case.problem.summarise({k: v[kept] for k, v in series.items()})
+            if kept.sum() > 1
+            else {}
+        )
+
+    return summarise(trajectory.outputs()) | {"dns": summarise(run.series())}

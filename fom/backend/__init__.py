@@ -1,0 +1,1 @@
+"""DOLFINx, PETSc, MPI and threads. `libraries` loads them; `parallel` works without."""

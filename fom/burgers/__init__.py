@@ -1,0 +1,1 @@
+"""The viscous Burgers equation in one dimension."""

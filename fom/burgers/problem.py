@@ -1,0 +1,68 @@
+"""The viscous Burgers problem, u_t − ν u_xx + u u_x = 0, with P1 elements."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from fom.errors import InputError, require_finite, require_positive
+from fom.expression import Expression
+
+# The weight of the new time level in each scheme.
+IMPLICITNESS = {"forward-euler": 0.0, "backward-euler": 1.0, "crank-nicolson": 0.5}
+
+
+@dataclass(frozen=True)
+class Burgers:
+    """Burgers' equation on `interval`, from the formula `initial`, with u fixed at both ends."""
+
+    nu: float = 1e-3
+    cells: int = 1024
+    interval: tuple[float, float] = (0.0, 1.0)
+    initial: str | float = "where(x <= 0.5, 1, 0)"
+    left: float = 0.0
+    right: float = 0.0
+    scheme: Literal["forward-euler", "backward-euler", "crank-nicolson"] = "forward-euler"
+
+    def __post_init__(self) -> None:
+        require_positive(nu=self.nu, cells=self.cells)
+        require_finite(left=self.left, right=self.right)
+        if self.cells < 2:
+            raise InputError("cells must be at least 2, so that one node is free")
+        if not -np.inf < self.interval[0] < self.interval[1] < np.inf:
+            raise InputError(f"interval must be finite and increasing, not {list(self.interval)}")
+        if self.scheme not in IMPLICITNESS:
+            raise InputError(f"scheme must be one of {', '.join(IMPLICITNESS)}, not {self.scheme}")
+        if others := Expression(self.initial).variables - {"x"}:
+            raise InputError(
+                f"initial is a formula in x alone, but uses {', '.join(sorted(others))}"
+            )
+
+    def initial_values(self) -> np.ndarray:
+        """u(0) at the nodes from left to right, with the Dirichlet values at the ends."""
+        points = np.zeros((3, self.cells - 1))
+        points[0] = self.nodes()[1:-1]
+        return np.concatenate([[self.left], Expression(self.initial)(points), [self.right]])
+
+    def stability_limit(self) -> float:
+        """The largest stable Δt: min(h²/6ν, 2ν/max u²) for forward Euler with consistent mass."""
+        if self.scheme != "forward-euler":
+            return np.inf
+        h = (self.interval[1] - self.interval[0]) / self.cells
+        speed_squared = float(np.max(self.initial_values() ** 2))
+        return min(h**2 / (6 * self.nu), 2 * self.nu / speed_squared if speed_squared else np.inf)
+
+    def memory_estimate(self) -> float:
+        """Bytes that the DNS needs on all ranks together."""
+        return 1e3 * self.cells
+
+    def amplitudes(self) -> list[Expression]:
+        return []
+
+    def summarise(self, series: dict[str, np.ndarray]) -> dict[str, float | None]:
+        return {}
+
+    def nodes(self) -> np.ndarray:
+        return np.linspace(*self.interval, self.cells + 1)

@@ -1,0 +1,93 @@
+"""What a reduced model of a flow needs besides its snapshots."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fom.backend.libraries import dolfinx
+from fom.flow.discretisation import Discretisation
+from fom.flow.operators import Operator
+from fom.flow.stokes import StokesSolver
+
+
+class FlowPhysics:
+    """The `Physics` of a flow. Every field it gives is discretely divergence-free."""
+
+    def __init__(self, discretisation: Discretisation) -> None:
+        self._problem, self._operators = discretisation, discretisation.operators
+        self.space = self._operators.velocity
+        self._no_velocity = np.zeros(self._operators.velocity_size)
+        self._no_pressure = np.zeros(self._operators.pressure_size)
+        self._last_filter: tuple[float, Callable[[np.ndarray], np.ndarray]] | None = None
+
+    def lifts(self) -> np.ndarray:
+        """(rows, 1 + m) Stokes flows: of the steady boundary data, then of each amplitude's."""
+        problem = self._problem
+        columns = problem.boundary_data.columns(problem.flow.amplitude_formulas())
+        if problem.constraints.is_enclosed:
+            for values in columns:
+                problem.require_balance(values)
+        solver = problem.create_solver(0, 1)
+        flows = [solver.solve(self._no_velocity, g, self._no_pressure)[0] for g in columns]
+        return self.space.to_rows(np.column_stack(flows))
+
+    def loads(self) -> np.ndarray:
+        """(rows, 1 + m) body force vectors (f, v), in the columns of `lifts`."""
+        columns = self._problem.body_force.columns(self._problem.flow.amplitude_formulas())
+        return self.space.to_rows(np.column_stack([self._operators.mass @ f for f in columns]))
+
+    def probes(self) -> dict[str, np.ndarray]:
+        """For each output, the v that gives it as (f,v) − (u_t,v) − ν(∇u,∇v) − ((u·∇)u,v).
+
+        Of all such fields these have the least L² norm, which makes them the least sensitive
+        to the residual that a reduced model leaves.
+        """
+        zeros = self._no_velocity
+        probes = {
+            name: self._projector.solve(zeros, field, self._no_pressure)[0]
+            for name, field in self._problem.force_fields.items()
+        }
+        if (functional := self._problem.pressure_difference) is not None:
+            solution = self._projector.solve(zeros, zeros, self._no_pressure, functional)
+            probes["pressure_difference"] = solution[0]
+        return {name: self.space.to_rows(field) for name, field in probes.items()}
+
+    def prefilter(self, delta: float) -> Callable[[np.ndarray], np.ndarray]:
+        """u ↦ ū with (M + δ²S) ū + Gᵀλ = M u, G ū = 0 and u's boundary values, for a block."""
+        # Factors are large, so only the caller keeps those of earlier radii alive.
+        if self._last_filter is None or self._last_filter[0] != delta:
+            solver = self._problem.create_solver(1, delta**2)
+            self._last_filter = delta, lambda block: self._filter(solver, block)
+        return self._last_filter[1]
+
+    def pressure(self, velocity: np.ndarray, t: float) -> Any:
+        """The pressure that keeps the acceleration of ``velocity`` (rows,) divergence-free."""
+        problem, operators = self._problem, self._operators
+        u = self.space.from_rows(velocity)[: operators.velocity_size]
+        load = (
+            operators.mass @ problem.body_force.at(t) - problem.transport(u)[0] - self._viscous @ u
+        )
+        h = 1e-6 * max(1.0, abs(t))
+        before = max(t - h, 0.0)  # formulas need not be defined before the start
+        change = problem.boundary_data.at(t + h) - problem.boundary_data.at(before)
+        _, p = self._projector.solve(load, change / (t + h - before), self._no_pressure)
+        function = dolfinx.fem.Function(operators.pressure.V, name="pressure")
+        function.x.array[: operators.pressure_size] = p
+        function.x.scatter_forward()
+        return function
+
+    @cached_property
+    def _projector(self) -> StokesSolver:
+        return self._problem.create_solver(1, 0)
+
+    @cached_property
+    def _viscous(self) -> Operator:
+        return Operator(self._operators.velocity_matrix(0, self._problem.flow.nu))
+
+    def _filter(self, solver: StokesSolver, block: np.ndarray) -> np.ndarray:
+        local = self.space.from_rows(block.reshape(len(block), *(block.shape[1:] or (1,))))
+        for u in local[: self._operators.velocity_size].T:
+            u[:], _ = solver.solve(self._operators.mass @ u, u, self._no_pressure)
+        return self.space.to_rows(local).reshape(block.shape)

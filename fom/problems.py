@@ -1,0 +1,65 @@
+"""From a problem's settings to its mesh, its solver and its physics. Each loads when asked for."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fom.burgers.problem import Burgers
+from fom.flow.problem import Flow
+from fom.given.problem import GivenData
+from fom.spaces.mesh_data import MeshData, create_line_mesh
+from fom.storage.store import Store
+
+if TYPE_CHECKING:
+    from fom.spaces.mesh import Domain
+    from fom.spaces.physics import Physics
+    from fom.timeloop.march import Stepper
+
+
+def create_mesh(problem: Burgers | Flow) -> MeshData:
+    """Generate or read the mesh, in serial."""
+    if isinstance(problem, Burgers):
+        return create_line_mesh(problem.nodes())
+    from fom.flow import meshes
+
+    return meshes.create_mesh(problem)
+
+
+def create_stepper(problem: Burgers | Flow, domain: Domain, dt: float) -> Stepper:
+    """The full-order solver, at its initial state."""
+    if isinstance(problem, Burgers):
+        from fom.burgers import stepper
+
+        return stepper.create_stepper(problem, domain, dt)
+    from fom.flow.discretisation import Discretisation
+    from fom.flow.steady import SteadyStepper
+    from fom.flow.unsteady import UnsteadyStepper
+
+    kind = SteadyStepper if problem.scheme == "steady" else UnsteadyStepper
+    return kind(Discretisation(problem, domain), dt)
+
+
+def create_physics(problem: Burgers | Flow, domain: Domain) -> Physics:
+    """What a reduced model needs besides the snapshots."""
+    if isinstance(problem, Flow):
+        from fom.flow.discretisation import Discretisation
+        from fom.flow.rom_terms import FlowPhysics
+
+        return FlowPhysics(Discretisation(problem, domain))
+    from fom.spaces.dirichlet_field import FieldPhysics
+    from fom.spaces.space import Space
+
+    space = Space(domain, 1)
+    ends = np.concatenate([[problem.left], np.full(problem.cells - 1, np.nan), [problem.right]])
+    return FieldPhysics(space, ends[space.rows.start : space.rows.stop])
+
+
+def open_physics(problem: Burgers | Flow | GivenData, store: Store) -> Physics:
+    """The physics of the snapshots in a store."""
+    if not isinstance(problem, GivenData):
+        return create_physics(problem, store.create_domain())
+    from fom.given.stored import open_given
+
+    return open_given(problem, store)

@@ -1,0 +1,1 @@
+"""Meshes and Lagrange spaces, with a numbering that no partition changes."""

@@ -1,0 +1,55 @@
+"""From the node lists of a mesh file to a checked ``MeshData``."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fom.backend.libraries import dolfinx
+from fom.errors import InputError
+from fom.spaces.mesh_data import MeshData
+
+DIMENSION = {"interval": 1, "triangle": 2, "quadrilateral": 2, "tetrahedron": 3, "hexahedron": 3}
+VERTICES = {"interval": 2, "triangle": 3, "quadrilateral": 4, "tetrahedron": 4, "hexahedron": 8}
+_CURVED_NODES = {"triangle": 6, "quadrilateral": 9, "tetrahedron": 10, "hexahedron": 27}
+
+
+def build_mesh_data(
+    points: np.ndarray,
+    blocks: list[tuple[str, np.ndarray]],
+    boundaries: dict[str, np.ndarray],
+    node_order: Callable,
+) -> MeshData:
+    """Check the cells, put their nodes in DOLFINx's order, and drop nodes that no cell uses.
+
+    ``points`` is (n, 2 or 3); ``blocks`` holds (shape, (cells, nodes) indices) for each kind of
+    cell of the highest dimension; ``node_order`` is the file format's permutation to DOLFINx.
+    """
+    if len(blocks) != 1:
+        kinds = " and ".join(f"{nodes.shape[1]}-node {shape}" for shape, nodes in blocks)
+        raise InputError(f"The mesh mixes {kinds} cells; mesh it with one kind of cell.")
+    shape, cells = blocks[0]
+    count = cells.shape[1]
+    if shape not in _CURVED_NODES or count not in (VERTICES[shape], _CURVED_NODES[shape]):
+        raise InputError(
+            f"The mesh has {count}-node {shape} cells. Use triangles (3 or 6 nodes), "
+            "quadrilaterals (4 or 9), tetrahedra (4 or 10) or hexahedra (8 or 27)."
+        )
+    used = np.unique(cells)
+    renumber = np.full(len(points), -1, dtype=np.int64)
+    renumber[used] = np.arange(len(used))
+    points, dimension = points[used], DIMENSION[shape]
+    if np.ptp(points[:, dimension:], axis=0).sum() > 1e-10 * np.ptp(points):
+        raise InputError(
+            "The mesh has only surface cells, and they do not lie in a plane z = constant. "
+            "For a 3D flow, mesh the volume and put it in a physical group."
+        )
+    for name, facets in boundaries.items():
+        if (renumber[facets] < 0).any():
+            raise InputError(f"The boundary {name!r} is not part of the meshed fluid; remove it.")
+    return MeshData(
+        points=np.ascontiguousarray(points[:, :dimension], dtype=float),
+        cells=renumber[cells[:, node_order(dolfinx.mesh.to_type(shape), count)]],
+        cell_type=shape,
+        degree=1 if count == VERTICES[shape] else 2,
+        boundaries={name: renumber[facets] for name, facets in boundaries.items()},
+    )

@@ -1,0 +1,34 @@
+"""What a ROM needs to know of a problem beyond its snapshots."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Protocol
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from fom.spaces.space import Space
+
+
+class Physics(Protocol):
+    """Boundary data, loads, outputs and the filter of one problem. Vectors are in rows layout.
+
+    A problem has m amplitudes s_k(t). Column 0 of `lifts` and `loads` is steady, and column k
+    is multiplied by s_k(t).
+    """
+
+    @property
+    def space(self) -> Space: ...
+
+    def lifts(self) -> np.ndarray:
+        """(rows, 1 + m) fields that carry the Dirichlet data."""
+
+    def loads(self) -> np.ndarray:
+        """(rows, 1 + m) assembled body forces (f, v)."""
+
+    def probes(self) -> dict[str, np.ndarray]:
+        """For each output, the v that gives it as (f,v) − (u_t,v) − ν(∇u,∇v) − ((u·∇)u,v)."""
+
+    def prefilter(self, delta: float) -> Callable[[np.ndarray], np.ndarray]:
+        """The differential filter of a block, which keeps each column's Dirichlet values."""

@@ -1,0 +1,59 @@
+"""Values and gradients of many finite element functions at quadrature points."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from fom.backend.libraries import basix
+
+_CHUNK_ENTRIES = 2**17  # of one chunk's gradients, so that they stay in cache
+
+
+def evaluate_by_chunks(
+    V: Any, local: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """Weights (q,), values (q, c, k) and gradients (q, c, d, k) over this rank's cells.
+
+    `local` (nodes, c, k) holds k functions with c components, ghosts included. The rule is exact
+    for the convection form on cells with straight sides.
+    """
+    mesh = V.mesh
+    dim, element = mesh.topology.dim, V.element.basix_element
+    is_simplex = len(basix.geometry(mesh.basix_cell())) == dim + 1
+    degree = 3 * element.degree + (-1 if is_simplex else dim - 2)
+    points, rule = basix.make_quadrature(mesh.basix_cell(), degree)
+    table = element.tabulate(1, points)[..., 0]  # (1 + d, points, nodes)
+    geometry = mesh.ufl_domain().ufl_coordinate_element().basix_element
+    map_derivatives = geometry.tabulate(1, points)[1:, :, :, 0].transpose(1, 0, 2)
+    shape_derivatives = np.ascontiguousarray(table[1:].transpose(1, 0, 2))  # (points, d, nodes)
+
+    coordinates, cell_points, cell_nodes = mesh.geometry.x, mesh.geometry.dofmaps[0], V.dofmap.list
+    _, components, count = local.shape
+    cell_count = mesh.topology.index_map(dim).size_local
+    stride = max(1, _CHUNK_ENTRIES // (len(rule) * components * dim * count))
+    for start in range(0, cell_count, stride):
+        cells = slice(start, min(start + stride, cell_count))
+        corners = coordinates[cell_points[cells], :dim]
+        determinants, inverses = _invert(map_derivatives @ corners[:, None])
+        weights, derivatives = np.abs(determinants) * rule, inverses @ shape_derivatives
+        nodal = local[cell_nodes[cells]].reshape(len(corners), -1, components * count)
+        values = table[0] @ nodal
+        gradients = derivatives.reshape(len(corners), -1, nodal.shape[1]) @ nodal
+        yield (
+            weights.ravel(),
+            values.reshape(-1, components, count),
+            gradients.reshape(-1, dim, components, count).swapaxes(1, 2),
+        )
+
+
+def _invert(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Determinants and inverses (..., d, d) by cofactors, far sooner than a LAPACK call each."""
+    if matrices.shape[-1] == 1:
+        cofactors = np.ones_like(matrices)
+    elif matrices.shape[-1] == 2:
+        cofactors = matrices[..., ::-1, ::-1] * [[1, -1], [-1, 1]]
+    else:
+        cofactors = np.cross(matrices[..., [1, 2, 0], :], matrices[..., [2, 0, 1], :])
+    determinants = np.einsum("...i,...i->...", matrices[..., 0, :], cofactors[..., 0, :])
+    return determinants, cofactors.swapaxes(-1, -2) / determinants[..., None, None]

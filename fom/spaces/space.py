@@ -1,0 +1,117 @@
+"""A Lagrange space as the snapshot store and the ROM see it."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from fom.backend.libraries import compile_form, dolfinx, ufl
+from fom.backend.parallel import share
+from fom.spaces.mesh import Domain
+from fom.spaces.numbering import Exchange, number_nodes
+from fom.spaces.quadrature import evaluate_by_chunks
+
+
+class Space:
+    """A continuous Lagrange space whose vectors are laid out in partition-independent *rows*.
+
+    Row `node * components + component` means the same on any number of ranks, and each rank
+    holds the contiguous range `rows`. A *block* is an array (len(rows), k) of k vectors.
+    This class is the `rom.Discretisation` of every problem.
+    """
+
+    def __init__(self, domain: Domain, degree: int, components: int = 1, V: Any = None) -> None:
+        """`V` is an existing DOLFINx space of this element, to use in place of a new one."""
+        self.domain, self.degree, self.components = domain, degree, components
+        self.comm = domain.mesh.comm
+        shape = (components,) if components > 1 else ()
+        self.V = V or dolfinx.fem.functionspace(domain.mesh, ("Lagrange", degree, shape))
+        node_count = self.V.dofmap.index_map.size_global
+        nodes = share(node_count, self.comm)
+        self.size: int = node_count * components
+        self.rows = range(nodes.start * components, nodes.stop * components)
+        numbers = number_nodes(self.V)
+        self._order = np.argsort(numbers)
+        self._place = np.argsort(self._order)
+        self._exchange = Exchange(numbers[self._order], nodes, self.comm)
+
+    def to_rows(self, local: np.ndarray) -> np.ndarray:
+        """Rows of a DOLFINx vector, or of an (n, k) block of them. Ghost values are not read."""
+        by_node = self._by_node(local)
+        owned = np.zeros((len(self._order), by_node.shape[1]))
+        owned_count = self.V.dofmap.index_map.size_local
+        owned[self._place[:owned_count]] = by_node[:owned_count]
+        return self._exchange.reduce(owned, np.add).reshape(len(self.rows), *local.shape[1:])
+
+    def from_rows(self, rows: np.ndarray) -> np.ndarray:
+        """The local DOLFINx array, ghosts included, of a vector or block."""
+        local = self._exchange.fetch(self._by_node(rows)).take(self._place, 0)
+        return local.reshape(len(local) * self.components, *rows.shape[1:])
+
+    def create_function(self, rows: np.ndarray) -> Any:
+        """A `dolfinx.fem.Function` that holds one vector."""
+        function = dolfinx.fem.Function(self.V)
+        function.x.array[:] = self.from_rows(rows)
+        return function
+
+    def coordinates(self) -> np.ndarray:
+        """(nodes, dimension) positions of this rank's rows, one for all components of a node."""
+        points = self.V.tabulate_dof_coordinates()[:, : self.domain.mesh.geometry.dim]
+        return self.to_rows(np.repeat(points, self.components, axis=0))[:: self.components]
+
+    def apply_mass(self, block: np.ndarray) -> np.ndarray:
+        """M block, with M_ij = (φ_j, φ_i)."""
+        return self._apply(self._mass, block)
+
+    def mass_pieces(self, block: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Pairs (A, B) that fit in cache, whose AᵀB add up over all ranks to blockᵀ M block."""
+        local, count = self._exchange.fetch(self._by_node(block)), block.shape[1]
+        stride = max(256, 2**17 // local.shape[1])
+        for start in range(0, len(local), stride):
+            nodes = slice(start, start + stride)
+            yield local[nodes].reshape(-1, count), (self._mass[nodes] @ local).reshape(-1, count)
+
+    def apply_stiffness(self, block: np.ndarray) -> np.ndarray:
+        """S block, with S_ij = (∇φ_j, ∇φ_i) and no boundary conditions."""
+        return self._apply(self._stiffness, block)
+
+    def quadrature(self, block: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """Weights (q,), values (q, c, k) and gradients (q, c, d, k), a chunk of cells at a time."""
+        local = self.from_rows(block).reshape(len(self._order), self.components, block.shape[1])
+        return evaluate_by_chunks(self.V, local)
+
+    def _by_node(self, block: np.ndarray) -> np.ndarray:
+        width = self.components * int(np.prod(block.shape[1:]))
+        return block.reshape(len(block) // self.components, width)
+
+    def _apply(self, matrix: scipy.sparse.csr_array, block: np.ndarray) -> np.ndarray:
+        partial = matrix @ self._exchange.fetch(self._by_node(block))
+        return self._exchange.reduce(partial, np.add).reshape(block.shape)
+
+    @cached_property
+    def _mass(self) -> scipy.sparse.csr_array:
+        return self._assemble(lambda u: u)
+
+    @cached_property
+    def _stiffness(self) -> scipy.sparse.csr_array:
+        return self._assemble(ufl.grad)
+
+    def _assemble(self, operator: Any) -> scipy.sparse.csr_array:
+        """The part from this rank's cells of the matrix for one component, which all share."""
+        scalar = self.V if self.components == 1 else self._component_space
+        u, v = ufl.TrialFunction(scalar), ufl.TestFunction(scalar)
+        form = compile_form(ufl.inner(operator(u), operator(v)) * ufl.dx)
+        assembled = dolfinx.fem.assemble_matrix(form)
+        place = np.empty_like(self._place)
+        place[scalar.dofmap.list] = self._place[self.V.dofmap.list]
+        entries = assembled.to_scipy(ghosted=True).tocoo()
+        # The pattern also has columns that only other ranks' cells fill.
+        ours = entries.col < len(place)
+        indices = place[entries.row[ours]], place[entries.col[ours]]
+        return scipy.sparse.csr_array((entries.data[ours], indices), shape=(len(place),) * 2)
+
+    @cached_property
+    def _component_space(self) -> Any:
+        return dolfinx.fem.functionspace(self.domain.mesh, self.V.ufl_element().sub_elements[0])

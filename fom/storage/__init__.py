@@ -1,0 +1,1 @@
+"""Snapshots, checkpoints and series on disk, written from any number of ranks."""

@@ -1,0 +1,160 @@
+"""The snapshot store: a mesh, a space on it, and one file for each snapshot."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fom.backend.parallel import SERIAL, Comm, from_root, on_all, on_root, share
+from fom.errors import InputError
+from fom.spaces.mesh_data import MeshData
+from fom.storage.arrays import ArrayFile, checksum, open_arrays, write_arrays
+
+if TYPE_CHECKING:
+    from fom.spaces.mesh import Domain
+    from fom.spaces.space import Space
+
+
+@dataclass(frozen=True)
+class Store:
+    """A folder of snapshots that opens on any number of ranks. Its methods are collective."""
+
+    path: Path
+    comm: Comm = SERIAL
+
+    @property
+    def has_mesh(self) -> bool:
+        return not from_root(self.comm, (self.path / "mass.h5").exists)
+
+    def layout(self) -> list[Any]:
+        """Equal for stores whose rows mean the same."""
+        names = ["mesh", "space"] if self.has_mesh else ["mass"]
+        files = from_root(self.comm, lambda: [open_arrays(self.path / f"{n}.h5", n) for n in names])
+        # Node coordinates follow from the mesh, up to a round-off that the partition decides.
+        arrays = {name: (entry.shape, entry.checksum) for name, entry in files[0].entries.items()}
+        return [arrays, files[-1].attributes]
+
+    def write_mesh(self, mesh: MeshData | None) -> None:
+        """Keep the mesh that rank 0 holds."""
+
+        def write() -> None:
+            assert mesh is not None
+            names = json.dumps(list(mesh.boundaries))
+            header = {"cell_type": mesh.cell_type, "degree": mesh.degree, "boundaries": names}
+            arrays = {"points": mesh.points.astype(float), "cells": mesh.cells}
+            arrays |= {f"boundary_{i}": part for i, part in enumerate(mesh.boundaries.values())}
+            write_arrays(self.path / "mesh.h5", "mesh", header, arrays)  # type: ignore[arg-type]
+
+        on_root(self.comm, write)
+
+    def read_mesh(self) -> MeshData | None:
+        """The mesh on rank 0, and None elsewhere."""
+
+        def read() -> MeshData:
+            file = open_arrays(self.path / "mesh.h5", "mesh")
+            names = json.loads(file.attributes["boundaries"])
+            boundaries = {name: file.read(f"boundary_{i}") for i, name in enumerate(names)}
+            shape = file.attributes["cell_type"], file.attributes["degree"]
+            return MeshData(file.read("points"), file.read("cells"), *shape, boundaries)
+
+        return on_root(self.comm, read)
+
+    def create_domain(self) -> Domain:
+        from fom.spaces.mesh import distribute
+
+        return distribute(self.read_mesh(), self.comm)
+
+    def write_space(self, space: Space, **extras: np.ndarray) -> None:
+        """Keep the element, where its nodes lie, and further arrays in rows layout."""
+        element = {"degree": space.degree, "components": space.components}
+        arrays = {"coordinates": space.coordinates(), **extras}
+        write_arrays(self.path / "space.h5", "space", element, arrays, self.comm)
+
+    def open_space(self) -> ArrayFile:
+        return from_root(self.comm, lambda: open_arrays(self.path / "space.h5", "space"))
+
+    def create_space(self) -> Space:
+        from fom.spaces.space import Space
+
+        element = self.open_space().attributes
+        return Space(self.create_domain(), element["degree"], element["components"])
+
+    def write_mass_matrix(self, matrix: Any) -> None:
+        """Keep a SciPy sparse mass matrix in place of a mesh."""
+        csr = matrix.tocsr()
+        arrays = {"data": csr.data.astype(float), "indices": csr.indices, "indptr": csr.indptr}
+        on_root(self.comm, lambda: write_arrays(self.path / "mass.h5", "mass", {}, arrays))
+
+    def read_mass_matrix(self) -> Any:
+        import scipy.sparse
+
+        file = open_arrays(self.path / "mass.h5", "mass")
+        data, indices, starts = (file.read(name) for name in ("data", "indices", "indptr"))
+        return scipy.sparse.csr_array((data, indices, starts), shape=(len(starts) - 1,) * 2)
+
+    def write_snapshot(self, index: int, time: float, rows: np.ndarray) -> None:
+        folder = self.path / "snapshots"
+        if index == 0:
+            on_root(self.comm, lambda: folder.mkdir(exist_ok=True))
+        write_arrays(folder / f"{index:06d}.h5", "snapshot", {"time": time}, {"u": rows}, self.comm)
+
+    def snapshots(self, rows: range | None = None) -> Snapshots:
+        """All finished snapshots, of which this rank reads `rows` (by default an even share)."""
+        folder = self.path / "snapshots"
+        count = from_root(self.comm, lambda: len(list(folder.glob("[0-9]*.h5"))))
+        if count == 0:
+            raise InputError(f"{self.path} holds no snapshots yet. Run or resume its DNS first")
+        paths = [folder / f"{index:06d}.h5" for index in share(count, self.comm)]
+        ours = on_all(self.comm, lambda: [open_arrays(path, "snapshot") for path in paths])
+        files = [file for part in self.comm.allgather(ours) for file in part]
+        return Snapshots(files, rows, self.comm)
+
+
+class Snapshots:
+    """The (rows, snapshots) matrix Y of a store, read on demand as `Y[:, i:j]` or `Y[:, i]`."""
+
+    def __init__(self, files: list[ArrayFile], rows: range | None, comm: Comm) -> None:
+        self.size: int = files[0].entries["u"].shape[0]
+        for file in files:
+            if file.entries["u"].shape != (self.size,):
+                raise InputError(f"{file.path} differs in size from {files[0].path}")
+        self._files, self._comm = files, comm
+        self._rows = share(self.size, comm) if rows is None else rows
+        self._verified: set[Path] = set()
+        self.shape = len(self._rows), len(files)
+        self.times = np.array([file.attributes["time"] for file in files])
+
+    @property
+    def fingerprint(self) -> str:
+        """Changes when a snapshot is added, removed or changed."""
+        sums = np.array([file.entries["u"].checksum for file in self._files], dtype="<u8")
+        return hashlib.sha256(sums.tobytes() + self.times.astype("<f8").tobytes()).hexdigest()
+
+    def __getitem__(self, key: Any) -> np.ndarray:
+        """Collective: each file's first reading is checked against its checksum."""
+        rows, columns = key
+        if not isinstance(columns, slice):
+            return self._read([self._files[columns]])[0, rows]
+        return self._read(self._files[columns]).T[rows]
+
+    def _read(self, files: list[ArrayFile]) -> np.ndarray:
+        block, first = np.empty((len(files), len(self._rows))), self._rows.start
+        fresh = [file for file in files if file.path not in self._verified]
+
+        def read() -> list[int]:
+            sums = []
+            for file, vector in zip(files, block, strict=True):
+                file.read_into("u", first, vector)
+                if file.path not in self._verified:
+                    sums.append(checksum(vector, first))
+            return sums
+
+        for file, *sums in zip(fresh, *self._comm.allgather(on_all(self._comm, read)), strict=True):
+            file.verify("u", sum(sums))
+            self._verified.add(file.path)
+        return block

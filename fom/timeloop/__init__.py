@@ -1,0 +1,1 @@
+"""When a DNS steps, and the loop that keeps its snapshots and checkpoints."""

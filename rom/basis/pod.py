@@ -1,0 +1,174 @@
+"""Mass-weighted proper orthogonal decomposition of distributed, streamed snapshots."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rom.basis.columns import DEFAULT_MEMORY, Columns, chunk_width, chunks, minus
+from rom.basis.discretisation import Discretisation, longest_rows, total
+from rom.basis.gram import SMALL_PRODUCT, gram_matrix, in_memory_if_small
+from rom.checks import InputError, require_count, require_positive
+
+# A Gram matrix resolves eigenvalues down to this fraction of its largest. Smaller ones are taken
+# from the Gram matrix of what the modes so far leave over.
+_RESOLVED = 1e-8
+_ROUND_OFF = 5e-14  # singular values under this fraction of the data's norm are not in its rank
+_NEARLY_ORTHONORMAL = 1e-3  # from here, one Cholesky QR leaves round-off alone
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """POD modes Φ with ΦᵀMΦ = I.
+
+    Attributes:
+        modes: (rows, r), this rank's rows.
+        eigenvalues: Of Y Yᵀ M, descending: all of them, not the first r alone.
+        mean: (rows,) what was subtracted from the snapshots. Zero without centring.
+    """
+
+    modes: np.ndarray
+    eigenvalues: np.ndarray
+    mean: np.ndarray
+
+    def orthonormality(self, discretisation: Discretisation) -> float:
+        """max |ΦᵀMΦ − I|."""
+        return _defect(gram_matrix(self.modes, discretisation))
+
+
+def compute_pod(
+    snapshots: Columns,
+    discretisation: Discretisation,
+    modes: int | None = None,
+    energy: float | None = None,
+    center: bool = False,
+    *,
+    at_most: int | None = None,
+    memory: float = DEFAULT_MEMORY,
+) -> Basis:
+    """Solve Y Yᵀ M φ = λ φ by the method of snapshots.
+
+    Each mode's sign makes its first large coefficient (over half the largest) positive, which
+    no partition or numbering changes.
+
+    Args:
+        snapshots: Y, (rows, snapshots).
+        modes: How many modes. More than the data's rank is an error.
+        energy: Keep the fewest modes that hold this fraction of Σλ, but no more than `modes`.
+        center: Subtract the snapshots' mean first.
+        at_most: With neither of those, keep all modes up to the rank or this count.
+        memory: Bytes of work arrays on each rank. A smaller budget reads Y more often.
+    """
+    rows, count = snapshots.shape
+    _check(snapshots, discretisation, modes, energy, memory)
+    width = chunk_width(longest_rows(discretisation), memory)
+    mean, mean_energy = np.zeros(rows), 0.0
+    if center:
+        mean = sum((chunk.sum(axis=1) for _, chunk in chunks(snapshots, width)), mean) / count
+        mean_energy = count * float(gram_matrix(mean[:, None], discretisation)[0, 0])
+        snapshots = minus(snapshots, mean[:, None], np.ones((1, count)))
+
+    snapshots = in_memory_if_small(snapshots, discretisation, memory)
+    found, settled, remainder = np.empty((rows, 0)), np.empty(0), snapshots
+    while True:
+        values, vectors = _eigenpairs(
+            discretisation, gram_matrix(remainder, discretisation, memory)
+        )
+        eigenvalues = np.concatenate([settled, values])[:count]
+        wanted = min(modes or at_most or count, _modes_for(eigenvalues, energy))
+        floor = _ROUND_OFF**2 * (eigenvalues[0] + mean_energy)
+        resolved = int(np.sum(values > max(_RESOLVED * values[0], floor)))
+        new = max(0, min(resolved, wanted - len(settled)))
+        weights = _with_fixed_signs(vectors[:, :new]) / np.sqrt(values[:new])
+        found = _extended(found, remainder, weights, width)
+        if new:
+            _orthonormalise(found, discretisation, memory)
+        settled = eigenvalues[: found.shape[1]]
+        if new == 0 or len(settled) >= wanted:
+            break
+        weighted = discretisation.apply_mass(found)
+        parts = [weighted.T @ chunk for _, chunk in chunks(snapshots, width)]
+        remainder = minus(snapshots, found, total(discretisation, np.hstack(parts)))
+
+    if len(settled) == 0:
+        raise InputError(f"the snapshots are all {'equal' if center else 'zero'}: there is no mode")
+    if modes and energy is None and len(settled) < modes:
+        raise InputError(
+            f"{modes} modes are more than the data's rank, which is {len(settled)} for these "
+            f"{count} snapshots. Ask for at most {len(settled)}"
+        )
+    unknowns = int(total(discretisation, np.array(rows)))
+    return Basis(found, np.sort(eigenvalues)[::-1][:unknowns], mean)
+
+
+def _check(
+    snapshots: Columns,
+    discretisation: Discretisation,
+    modes: int | None,
+    energy: float | None,
+    memory: float,
+) -> None:
+    require_positive(memory=memory)
+    if modes is not None:
+        require_count("modes", modes, 1)
+    if energy is not None and not 0 < energy <= 1:
+        raise InputError(f"energy is a fraction in (0, 1], such as 0.999, not {energy}")
+    if snapshots.shape[0] != len(discretisation.rows) or snapshots.shape[1] == 0:
+        raise InputError(
+            f"the snapshots have shape {snapshots.shape}, but must be one or more columns of "
+            f"{len(discretisation.rows)} rows"
+        )
+
+
+def _eigenpairs(discretisation: Discretisation, gram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    if not np.isfinite(gram).all():
+        column = np.flatnonzero(~np.isfinite(np.diag(gram)))[:1].sum()
+        raise InputError(f"snapshot {column} holds NaN or infinite values")
+    values, vectors = np.linalg.eigh(gram)
+    if discretisation.comm is not None:  # ranks on unlike CPUs must still agree on the modes
+        values, vectors = discretisation.comm.bcast((values, vectors))
+    return np.maximum(values[::-1], 0.0), vectors[:, ::-1]
+
+
+def _modes_for(eigenvalues: np.ndarray, energy: float | None) -> int:
+    if energy is None or energy == 1:
+        return len(eigenvalues)
+    tails = np.cumsum(eigenvalues[::-1])[::-1]
+    return max(1, int(np.sum(tails > (1 - energy) * tails[0])))
+
+
+def _with_fixed_signs(vectors: np.ndarray) -> np.ndarray:
+    first_large = np.argmax(np.abs(vectors) > 0.5 * np.abs(vectors).max(axis=0), axis=0)
+    return vectors * np.sign(vectors[first_large, np.arange(vectors.shape[1])])
+
+
+def _extended(found: np.ndarray, snapshots: Columns, weights: np.ndarray, width: int) -> np.ndarray:
+    """[found, Y weights]."""
+    if isinstance(snapshots, np.ndarray):
+        new = _multiply(snapshots, weights, np.empty((len(snapshots), weights.shape[1])))
+    else:
+        new = np.zeros((len(found), weights.shape[1]))
+        for columns, chunk in chunks(snapshots, width):
+            new += chunk @ weights[columns]
+    return np.hstack([found, new]) if found.shape[1] else new
+
+
+def _orthonormalise(modes: np.ndarray, discretisation: Discretisation, memory: float) -> None:
+    """Cholesky QR in place, repeated if the modes were far off. Each mode keeps its sign."""
+    for _ in range(3):
+        gram = gram_matrix(modes, discretisation, memory)
+        _multiply(modes, np.linalg.inv(np.linalg.cholesky(gram)).T, modes)
+        if _defect(gram) <= _NEARLY_ORTHONORMAL:
+            return
+
+
+def _defect(gram: np.ndarray) -> float:
+    return float(np.abs(gram - np.eye(len(gram))).max())
+
+
+def _multiply(tall: np.ndarray, weights: np.ndarray, out: np.ndarray) -> np.ndarray:
+    """out = tall @ weights, a few rows at a time. `out` may be `tall`."""
+    weights = np.ascontiguousarray(weights)
+    stride = max(64, SMALL_PRODUCT // max(1, weights.size))
+    for start in range(0, len(tall), stride):
+        out[start : start + stride] = tall[start : start + stride] @ weights
+    return out

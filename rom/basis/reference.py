@@ -1,0 +1,96 @@
+"""A DNS as the reduced space sees it: all that scoring and tuning need of the snapshots."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rom.basis.columns import DEFAULT_MEMORY, Columns, chunk_width, chunks
+from rom.basis.discretisation import Discretisation, longest_rows, total
+from rom.checks import InputError, require_count
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    """Snapshots, less their mean and lifts, split into a part in the modes' span and the rest.
+
+    Attributes:
+        times: (T,).
+        coefficients: (T, r) of the projection.
+        remainders: (T,) squared L² norms of what the projection misses.
+        nu: The viscosity of the run.
+        rates: (T, r) da/dt that the full equations give, where it was computed.
+    """
+
+    times: np.ndarray
+    coefficients: np.ndarray
+    remainders: np.ndarray
+    nu: float
+    rates: np.ndarray | None = None
+
+    @property
+    def projection_error(self) -> float:
+        """The least `error` that any model on these modes can have."""
+        return float(np.sqrt(self.remainders.mean()))
+
+    def errors(self, coefficients: np.ndarray) -> np.ndarray:
+        """(T,) L² distances from the snapshots to the fields with `coefficients` (T, r)."""
+        if coefficients.shape != self.coefficients.shape:
+            raise InputError(
+                f"coefficients of shape {coefficients.shape} cannot be scored against a "
+                f"reference of shape {self.coefficients.shape}, which is (times, modes)"
+            )
+        return np.sqrt(np.sum((coefficients - self.coefficients) ** 2, axis=1) + self.remainders)
+
+    def error(self, coefficients: np.ndarray) -> float:
+        """sqrt(mean over the times of ‖e‖²). NaN for a run that diverged."""
+        return float(np.sqrt(np.mean(self.errors(coefficients) ** 2)))
+
+    def fluctuation_energy(self) -> np.ndarray:
+        """(T,) ½‖u − mean − lifts‖² of the DNS, what the modes miss included."""
+        return 0.5 * (np.sum(self.coefficients**2, axis=1) + self.remainders)
+
+    def truncated(self, modes: int) -> Reference:
+        """The same run on the first `modes` modes."""
+        require_count("modes", modes, 1, self.coefficients.shape[1])
+        return replace(
+            self,
+            coefficients=self.coefficients[:, :modes],
+            remainders=self.remainders + np.sum(self.coefficients[:, modes:] ** 2, axis=1),
+            rates=None if self.rates is None else self.rates[:, :modes],
+        )
+
+    def at(self, selection: slice | np.ndarray) -> Reference:
+        """The run at some of its times, chosen by slice, mask or indices."""
+        rates = None if self.rates is None else self.rates[selection]
+        parts = self.times[selection], self.coefficients[selection], self.remainders[selection]
+        return Reference(*parts, self.nu, rates)
+
+
+def project_snapshots(
+    discretisation: Discretisation,
+    modes: np.ndarray,
+    fluctuations: Columns,
+    times: np.ndarray,
+    nu: float,
+    *,
+    prefilter: Callable[[np.ndarray], np.ndarray] | None = None,
+    memory: float = DEFAULT_MEMORY,
+) -> Reference:
+    """Split `fluctuations` (rows, T), the snapshots less mean and lifts, on orthonormal `modes`.
+
+    With a `prefilter`, the result is the filtered DNS.
+    """
+    weighted = discretisation.apply_mass(modes)
+    coefficients, remainders = np.empty((len(times), modes.shape[1])), np.empty(len(times))
+    for columns, chunk in chunks(fluctuations, chunk_width(longest_rows(discretisation), memory)):
+        chunk = prefilter(chunk) if prefilter else chunk
+        coefficients[columns] = total(discretisation, chunk.T @ weighted)
+        # Formed outright: ‖u‖² − ‖a‖² would lose small remainders to cancellation.
+        rest = modes @ coefficients[columns].T
+        rest -= chunk
+        remainders[columns] = np.einsum("it,it->t", rest, discretisation.apply_mass(rest))
+    remainders = np.maximum(total(discretisation, remainders), 0.0)
+    return Reference(np.asarray(times, dtype=float), coefficients, remainders, nu)

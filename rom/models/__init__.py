@@ -1,0 +1,1 @@
+"""Reduced operators, filters, deconvolution and closures, all folded into one quadratic model."""

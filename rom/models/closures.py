@@ -1,0 +1,113 @@
+"""The closure family. Each is a pure function from operators to a model.
+
+A parameter named G receives the filter, D its deconvolution, and `data` the training runs.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from rom.basis.reference import Reference
+from rom.checks import InputError, require_non_negative, require_positive
+from rom.models.deconvolution import deconvolve
+from rom.models.filters import projection_filter
+from rom.models.fitting import fit_correction
+from rom.models.model import Model, galerkin
+from rom.models.operators import Operators
+from rom.models.ranges import Range, rate_range, viscosity_range
+from rom.models.registry import closure
+
+closure("g")(galerkin)
+
+
+@closure("ad")
+def approximate_deconvolution(operators: Operators, G: np.ndarray, D: np.ndarray) -> Model:
+    """w' = −ν S w − G N(D w). G also acts on the forces and the lifts' viscous term."""
+    model, r = galerkin(operators).convecting(D, D), operators.modes
+    return replace(
+        model,
+        linear=G @ model.linear,
+        viscous=np.hstack([model.viscous[:, :r], G @ model.viscous[:, r:]]),
+        quadratic=np.tensordot(G, model.quadratic, 1),
+        encode=G,
+        decode=D,
+    )
+
+
+@closure("ed", filters=("differential",))
+def exact_deconvolution(operators: Operators, G: np.ndarray) -> Model:
+    """The AD-ROM with D = G⁻¹. Without noise it is the G-ROM in filtered variables."""
+    return approximate_deconvolution(operators, G, deconvolve(G, "exact"))
+
+
+@closure("stabilised-ad", chi=rate_range)
+def stabilised_ad(operators: Operators, G: np.ndarray, D: np.ndarray, chi: float) -> Model:
+    """The AD-ROM with −χ (w − G w) added."""
+    return approximate_deconvolution(operators, G, D).plus(_relaxation(G, chi))
+
+
+@closure("leray")
+def leray(operators: Operators, G: np.ndarray) -> Model:
+    """Convection b(G u, u, v)."""
+    return galerkin(operators).convecting(G)
+
+
+@closure("ad-leray")
+def ad_leray(operators: Operators, G: np.ndarray, D: np.ndarray) -> Model:
+    """Convection b(D G u, u, v)."""
+    return leray(operators, D @ G)
+
+
+@closure("efr", chi=lambda scales: Range(min(1e-3 * scales.rate * scales.dt, 1e-3), 1.0))
+def evolve_filter_relax(operators: Operators, G: np.ndarray, chi: float) -> Model:
+    """After each Galerkin step, a ← (1 − χ) a + χ G a."""
+    if not 0 <= chi <= 1:
+        raise InputError(f"chi is a fraction in [0, 1] for efr, not {chi}")
+    return replace(galerkin(operators), after_step=np.eye(len(G)) + _relaxation(G, chi))
+
+
+@closure("time-relaxation", chi=rate_range)
+def time_relaxation(operators: Operators, G: np.ndarray, chi: float) -> Model:
+    """The G-ROM with −χ (a − G a) added."""
+    return galerkin(operators).plus(_relaxation(G, chi))
+
+
+@closure("ad-time-relaxation", chi=rate_range)
+def ad_time_relaxation(operators: Operators, G: np.ndarray, D: np.ndarray, chi: float) -> Model:
+    """The G-ROM with −χ (a − D G a) added."""
+    return time_relaxation(operators, D @ G, chi)
+
+
+@closure(
+    "eddy-viscosity",
+    nu_t=viscosity_range,
+    cutoff=lambda scales: Range(0, scales.modes - 1, integer=True),
+)
+def eddy_viscosity(operators: Operators, nu_t: float, cutoff: int = 0) -> Model:
+    """A further viscosity on the modes after the first `cutoff`; on all of them by default."""
+    require_non_negative(nu_t=nu_t)
+    model, r = galerkin(operators), operators.modes
+    high = np.eye(r) - projection_filter(r, cutoff)
+    return model.plus(nu_t * high @ model.viscous[:, :r] @ high)
+
+
+@closure("data-driven", ridge=lambda _: Range(1e-5, 1e2))
+def data_driven(operators: Operators, data: Sequence[Reference], ridge: float) -> Model:
+    """The G-ROM with a fitted correction A a + B(a, a) that never adds energy."""
+    require_positive(ridge=ridge)
+    model, terms = galerkin(operators), []
+    for run in data:
+        if run.rates is None:
+            raise InputError("the data-driven closure needs training runs with rates")
+        resolved = model.with_nu(run.nu)
+        x = operators.amplitudes.extend(run.times, run.coefficients)
+        matrices = resolved.linear + run.nu * resolved.viscous + np.inner(x, resolved.quadratic)
+        terms.append(run.rates - np.einsum("tij,tj->ti", matrices, x))
+    coefficients = np.vstack([run.coefficients for run in data])
+    return model.plus(*fit_correction(coefficients, np.vstack(terms), ridge))
+
+
+def _relaxation(G: np.ndarray, chi: float) -> np.ndarray:
+    require_non_negative(chi=chi)
+    return -chi * (np.eye(len(G)) - G)

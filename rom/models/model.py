@@ -1,0 +1,102 @@
+"""The one quadratic model that every ROM is."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from rom.checks import require_positive
+from rom.models.amplitudes import Amplitudes
+from rom.models.operators import Operators
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """w' = (linear + ν viscous) x + quadratic(x + η, x + η), where x = (w, inputs(t)).
+
+    The first input is 1, so its column is the constant term. Noise η enters the r entries of w.
+
+    Attributes:
+        linear, viscous: (r, n).
+        quadratic: (r, n, n). The middle index carries the last.
+        encode: (r, r), from a field's coefficients to the state w.
+        decode: (r, r), from w to the coefficients of the model's estimate of the field.
+        operators: What the model was built from. They give ν, the inputs and the outputs.
+        after_step: (r, r), applied to w after every step, or None.
+        name, parameters: Of the closure.
+    """
+
+    linear: np.ndarray
+    viscous: np.ndarray
+    quadratic: np.ndarray
+    encode: np.ndarray
+    decode: np.ndarray
+    operators: Operators
+    after_step: np.ndarray | None = None
+    name: str = "g"
+    parameters: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def modes(self) -> int:
+        return len(self.linear)
+
+    @property
+    def nu(self) -> float:
+        return self.operators.nu
+
+    @property
+    def amplitudes(self) -> Amplitudes:
+        return self.operators.amplitudes
+
+    def with_nu(self, nu: float) -> Model:
+        """The same closure at another viscosity."""
+        require_positive(nu=nu)
+        return replace(self, operators=replace(self.operators, nu=nu))
+
+    def plus(self, linear: np.ndarray | None = None, quadratic: np.ndarray | None = None) -> Model:
+        """The model with the terms `linear` (r, r) and `quadratic` (r, r, r) in w added."""
+        r, sums = self.modes, (self.linear.copy(), self.quadratic.copy())
+        sums[0][:, :r] += 0 if linear is None else linear
+        sums[1][:, :r, :r] += 0 if quadratic is None else quadratic
+        return replace(self, linear=sums[0], quadratic=sums[1])
+
+    def convecting(self, carrier: np.ndarray, carried: np.ndarray | None = None) -> Model:
+        """The model whose convection is b(`carrier` w, `carried` w, v). Inputs pass unchanged."""
+        quadratic = self._with_inputs(carrier).T @ self.quadratic
+        if carried is not None:
+            quadratic = quadratic @ self._with_inputs(carried)
+        return replace(self, quadratic=quadratic)
+
+    def rhs(self, t: float, w: np.ndarray) -> np.ndarray:
+        """w' without noise, as `scipy.integrate.solve_ivp` takes it. `after_step` is not in it."""
+        x = self._extend(t, w)
+        return (self.linear + self.nu * self.viscous + self.quadratic @ x) @ x
+
+    def jacobian(self, t: float, w: np.ndarray) -> np.ndarray:
+        """∂rhs/∂w, (r, r)."""
+        x = self._extend(t, w)
+        full = self.linear + self.nu * self.viscous + self.quadratic @ x + x @ self.quadratic
+        return full[:, : self.modes]
+
+    def _extend(self, t: float, w: np.ndarray) -> np.ndarray:
+        return np.concatenate([w, self.amplitudes.inputs(np.array([t]))[0]])
+
+    def _with_inputs(self, matrix: np.ndarray) -> np.ndarray:
+        extended = np.eye(self.linear.shape[1])
+        extended[: self.modes, : self.modes] = matrix
+        return extended
+
+
+def galerkin(operators: Operators) -> Model:
+    """The G-ROM, M a' = load x − ν S x − N(x, x), from which every closure starts."""
+    r, inverse = operators.modes, np.linalg.inv(operators.mode_mass)
+    return Model(
+        linear=inverse @ operators.load[:r],
+        viscous=-inverse @ operators.stiffness[:r],
+        quadratic=-np.tensordot(inverse, operators.convection[:r], 1),
+        encode=np.eye(r),
+        decode=np.eye(r),
+        operators=operators,
+    )

@@ -1,0 +1,146 @@
+"""The reduced operators of u_t − νΔu + (u·∇)u = f, and their projection."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from rom.basis.discretisation import Discretisation, total
+from rom.checks import InputError, require_count, require_positive
+from rom.models.amplitudes import Amplitudes
+
+
+@dataclass(frozen=True, eq=False)
+class Operators:
+    """The weak form on the field u = Σ_j x_j ψ_j, where x = (a, inputs) has n entries.
+
+    The first r trial functions ψ are the modes. The others carry the mean and the boundary data,
+    and their amplitudes are the prescribed `amplitudes.inputs(t)`. The test functions v_i are the
+    r modes, followed by one probe for each of `outputs`.
+
+    Attributes:
+        mass: (tests, n), (ψ_j, v_i).
+        stiffness: (tests, n), (∇ψ_j, ∇v_i).
+        convection: (tests, n, n), ((ψ_j·∇)ψ_k, v_i).
+        load: (tests, n). `load @ x` is the body force less the lifts' time derivative.
+        gram: (n, n), (ψ_j, ψ_k).
+    """
+
+    mass: np.ndarray
+    stiffness: np.ndarray
+    convection: np.ndarray
+    load: np.ndarray
+    gram: np.ndarray
+    nu: float
+    outputs: tuple[str, ...] = ()
+    amplitudes: Amplitudes = field(default_factory=Amplitudes)
+
+    def __post_init__(self) -> None:
+        require_positive(nu=self.nu)
+
+    @property
+    def modes(self) -> int:
+        """r."""
+        return len(self.mass) - len(self.outputs)
+
+    @property
+    def mode_mass(self) -> np.ndarray:
+        """M, (r, r)."""
+        return self.mass[: self.modes, : self.modes]
+
+    @property
+    def mode_stiffness(self) -> np.ndarray:
+        """S, (r, r)."""
+        return self.stiffness[: self.modes, : self.modes]
+
+    def truncated(self, modes: int) -> Operators:
+        """The operators of the first `modes` modes."""
+        dropped = range(require_count("modes", modes, 1, self.modes), self.modes)
+        tests, trials = (np.delete(np.arange(size), dropped) for size in self.mass.shape)
+        return replace(
+            self,
+            mass=self.mass[np.ix_(tests, trials)],
+            stiffness=self.stiffness[np.ix_(tests, trials)],
+            convection=self.convection[np.ix_(tests, trials, trials)],
+            load=self.load[np.ix_(tests, trials)],
+            gram=self.gram[np.ix_(trials, trials)],
+        )
+
+
+def project_operators(
+    discretisation: Discretisation,
+    modes: np.ndarray,
+    nu: float,
+    lifts: np.ndarray | None = None,
+    loads: np.ndarray | None = None,
+    probes: Mapping[str, np.ndarray] | None = None,
+    amplitudes: Amplitudes | None = None,
+) -> Operators:
+    """Project the weak form on `modes` (rows, r), for u = Φ a + lifts @ (1, s(t)).
+
+    Args:
+        lifts: (rows, 1 + m). Column 0 is the mean, or the steady boundary data.
+        loads: (rows, 1 + m) assembled body forces, with the same amplitudes.
+        probes: Test vectors (rows,) whose residuals are the named outputs, such as drag.
+        amplitudes: The m functions s(t).
+    """
+    amplitudes, probes = amplitudes or Amplitudes(), probes or {}
+    r, m = modes.shape[1], amplitudes.count
+    trial = np.hstack([modes, np.zeros((len(modes), 1 + m)) if lifts is None else lifts])
+    block = np.column_stack([trial, *probes.values()])
+    size = trial.shape[1]
+    tests = np.delete(np.arange(block.shape[1]), range(r, size))
+
+    gram = total(discretisation, block.T @ discretisation.apply_mass(trial))
+    stiffness = total(discretisation, block.T @ discretisation.apply_stiffness(trial))[tests]
+    load = np.zeros((len(tests), size + m))
+    if loads is not None:
+        load[:, r:size] = total(discretisation, block.T @ loads)[tests]
+    load[:, size:] = -gram[tests, r + 1 :]
+    convection = project_convection(discretisation, block, tests, size)
+
+    # The rates s' are inputs too, with no field of their own.
+    same, more = (0, 0), (0, m)
+    return Operators(
+        mass=np.pad(gram[tests], (same, more)),
+        stiffness=np.pad(stiffness, (same, more)),
+        convection=np.pad(convection, (same, more, more)),
+        load=load,
+        gram=np.pad(gram[:size], (more, more)),
+        nu=nu,
+        outputs=tuple(probes),
+        amplitudes=amplitudes,
+    )
+
+
+def require_velocity(gradients: np.ndarray) -> None:
+    """Convection needs a field that can carry itself."""
+    _, components, dimensions, _ = gradients.shape
+    if components != dimensions:
+        raise InputError(
+            f"a ROM needs a velocity with {dimensions} components, and this field has {components}"
+        )
+
+
+_PRODUCT_ENTRIES = 2**16  # of the pointwise products that are held at once, to stay in cache
+
+
+def project_convection(
+    discretisation: Discretisation, block: np.ndarray, tests: np.ndarray, size: int
+) -> np.ndarray:
+    """((ψ_j·∇)ψ_k, ψ_i) for the columns i in `tests` of `block`, and its first `size` j and k."""
+    tensor = np.zeros((size * size, len(tests)))
+    for weights, values, gradients in discretisation.quadrature(block):
+        require_velocity(gradients)
+        count, components, _ = values.shape
+        weighted = values.take(tests, axis=2) * weights[:, None, None]
+        # Rows (c, k) and columns d, so that a point's products take one matrix product.
+        slopes = gradients[..., :size].transpose(0, 1, 3, 2).reshape(count, -1, components)
+        stride = max(128, _PRODUCT_ENTRIES // size**2) // components
+        for start in range(0, count, stride):
+            points = slice(start, start + stride)
+            products = slopes[points] @ values[points, :, :size]  # (q, c k, j)
+            tensor += products.reshape(-1, size**2).T @ weighted[points].reshape(-1, len(tests))
+    return total(discretisation, tensor).reshape(size, size, len(tests)).transpose(2, 1, 0)

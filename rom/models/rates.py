@@ -1,0 +1,33 @@
+"""The rates of change that the full equations give on the modes."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rom.basis.columns import DEFAULT_MEMORY, Columns, chunk_width, chunks
+from rom.basis.discretisation import Discretisation, longest_rows, total
+from rom.basis.reference import Reference
+from rom.models.operators import Operators, require_velocity
+
+
+def with_rates(
+    reference: Reference,
+    discretisation: Discretisation,
+    modes: np.ndarray,
+    snapshots: Columns,
+    operators: Operators,
+    memory: float = DEFAULT_MEMORY,
+) -> Reference:
+    """Add da/dt from the whole `snapshots` (rows, T). The data-driven closure is fitted to it."""
+    r = modes.shape[1]
+    viscous = reference.nu * discretisation.apply_stiffness(modes)
+    losses = np.empty((len(reference.times), r))
+    for columns, chunk in chunks(snapshots, chunk_width(longest_rows(discretisation), memory)):
+        losses[columns] = chunk.T @ viscous
+        for weights, values, gradients in discretisation.quadrature(np.hstack([modes, chunk])):
+            require_velocity(gradients)
+            convection = np.einsum("qdt,qcdt->qct", values[..., r:], gradients[..., r:])
+            weighted = (values[..., :r] * weights[:, None, None]).reshape(-1, r)
+            losses[columns] += convection.reshape(len(weighted), -1).T @ weighted
+    x = operators.amplitudes.extend(reference.times, reference.coefficients)
+    return replace(reference, rates=x @ operators.load[:r].T - total(discretisation, losses))

@@ -1,0 +1,147 @@
+"""Closures by name, and the making of a model from a name and parameters."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rom.basis.reference import Reference
+from rom.checks import InputError, require_known
+from rom.models.deconvolution import ITERATIVE, METHODS, VARIATIONAL, deconvolve
+from rom.models.filters import differential_filter, projection_filter
+from rom.models.model import Model
+from rom.models.operators import Operators
+from rom.models.ranges import Range, Scales, radius_range
+
+FILTERS = ("differential", "higher-order", "projection")
+PENALTIES = ("l2", "h1")
+REQUIRED: Any = inspect.Parameter.empty
+
+type RangeRule = Callable[[Scales], Range]
+
+
+@dataclass(frozen=True)
+class Closure:
+    """A closure's function, the ranges of its own parameters, and the filters that tuning tries."""
+
+    name: str
+    build: Callable[..., Model]
+    ranges: dict[str, RangeRule]
+    filters: tuple[str, ...]
+
+    @cached_property
+    def arguments(self) -> dict[str, Any]:
+        """The function's arguments after the operators, with their defaults."""
+        arguments = list(inspect.signature(self.build).parameters.values())[1:]
+        return {argument.name: argument.default for argument in arguments}
+
+    def defaults(self, given: dict[str, Any]) -> dict[str, Any]:
+        """Every parameter that applies beside those `given`, with its default or REQUIRED."""
+        defaults: dict[str, Any] = {}
+        if {"G", "D"} & self.arguments.keys():
+            implied = "higher-order" if "order" in given else "differential"
+            kind = given.get("filter", "projection" if "cutoff" in given else implied)
+            require_known("filter", kind, FILTERS)
+            defaults = {"filter": kind, "cutoff" if kind == "projection" else "delta": REQUIRED}
+            defaults |= {"order": 2} if kind == "higher-order" else {}
+        if "D" in self.arguments:
+            method = defaults["deconvolution"] = given.get("deconvolution", "lavrentiev")
+            require_known("deconvolution", method, METHODS)
+            defaults |= {"mu": REQUIRED, "penalty": "l2"} if method in VARIATIONAL else {}
+            defaults |= {"iterations": 5, "tau": 1.0} if method in ITERATIVE else {}
+        return defaults | {k: v for k, v in self.arguments.items() if k not in ("G", "D", "data")}
+
+    def completed(self, given: dict[str, Any]) -> dict[str, Any]:
+        """`given` with the defaults filled in. A parameter that does not apply is an error."""
+        defaults = self.defaults(given)
+        for name in given:
+            require_known(f"parameter of this '{self.name}' model", name, defaults)
+        return defaults | given
+
+    def search_ranges(self, given: dict[str, Any], scales: Scales) -> dict[str, Range]:
+        """The range of each tunable parameter that is not `given`."""
+        rules = _FILTER_RANGES | self.ranges
+        names = [name for name in self.defaults(given) if name in rules and name not in given]
+        return {name: rules[name](scales) for name in names}
+
+
+_FILTER_RANGES: dict[str, RangeRule] = {
+    "delta": radius_range,
+    "order": lambda _: Range(2, 4, integer=True),
+    "cutoff": lambda scales: Range(min(1, scales.modes - 1), scales.modes - 1, integer=True),
+    "mu": lambda _: Range(1e-5, 10.0),
+    "iterations": lambda _: Range(1, 20, integer=True),
+}
+_CLOSURES: dict[str, Closure] = {}
+
+
+def closure[F: Callable[..., Model]](
+    name: str, filters: Sequence[str] = FILTERS, **ranges: RangeRule
+) -> Callable[[F], F]:
+    """Register `function(operators, ...) -> Model` for `create_model`, tuning and reports.
+
+    An argument named G receives the filter, D its deconvolution, and `data` the training runs.
+    Every other is a parameter, which is tuned if `ranges` has a function `Scales -> Range` for it.
+    """
+    if name == "auto" or not name.replace("-", "").replace("_", "").isalnum():
+        raise InputError(f"a closure's name is letters, digits, - and _, and not 'auto': {name!r}")
+
+    def register(build: F) -> F:
+        if name in _CLOSURES and _CLOSURES[name].build.__module__ != build.__module__:
+            raise InputError(f"there is a closure named '{name}' already. Choose another name")
+        _CLOSURES[name] = Closure(name, build, ranges, tuple(filters))
+        return build
+
+    return register
+
+
+def closure_names() -> list[str]:
+    """The built-in closures and the user's."""
+    return list(_CLOSURES)
+
+
+def find_closure(name: str) -> Closure:
+    require_known("model", name, _CLOSURES)
+    return _CLOSURES[name]
+
+
+def create_model(
+    name: str, operators: Operators, data: Sequence[Reference] = (), **parameters: Any
+) -> Model:
+    """The model of a closure, such as `create_model("ad", operators, delta=0.04, mu=0.01)`.
+
+    `data` holds the training runs of a closure that is fitted.
+    """
+    found = find_closure(name)
+    parameters = found.completed(parameters)
+    if missing := [key for key, value in parameters.items() if value is REQUIRED]:
+        raise InputError(f"the '{name}' model needs {' and '.join(missing)}")
+    if "data" in found.arguments and not data:
+        raise InputError(f"the '{name}' model needs training data")
+    values: dict[str, Any] = parameters | {"data": data}
+    if "filter" in parameters:
+        values["G"] = _create_filter(operators, parameters)
+    if "deconvolution" in parameters:
+        values["D"] = _create_deconvolution(operators, values["G"], parameters)
+    model = found.build(operators, **{key: values[key] for key in found.arguments})
+    return replace(model, name=name, parameters=parameters)
+
+
+def _create_filter(operators: Operators, parameters: dict[str, Any]) -> np.ndarray:
+    if parameters["filter"] == "projection":
+        return projection_filter(operators.modes, parameters["cutoff"])
+    matrices = operators.mode_mass, operators.mode_stiffness
+    return differential_filter(*matrices, parameters["delta"], parameters.get("order", 1))
+
+
+def _create_deconvolution(
+    operators: Operators, G: np.ndarray, parameters: dict[str, Any]
+) -> np.ndarray:
+    require_known("penalty", parameters.get("penalty", "l2"), PENALTIES)
+    settings = {key: parameters[key] for key in ("mu", "iterations", "tau") if key in parameters}
+    penalty = operators.mode_stiffness if parameters.get("penalty") == "h1" else None
+    method = parameters["deconvolution"]
+    return deconvolve(G, method, mass=operators.mode_mass, penalty=penalty, **settings)

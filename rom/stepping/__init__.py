@@ -1,0 +1,1 @@
+"""Running models: simulations, their packing, the compiled stepper and the saved model."""

@@ -1,0 +1,69 @@
+"""The compiled stepper, from a disk cache that is safe to share."""
+
+import contextlib
+import functools
+import getpass
+import hashlib
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+
+@functools.cache
+def compiled_stepper() -> Callable[..., int]:
+    """`kernel.advance`, compiled once for each kind of CPU and version of its source."""
+    import filelock
+    import numba
+
+    from rom.stepping import kernel
+
+    def compile_into(folder: Path | None) -> Callable[..., int]:
+        options = {"nogil": True, "cache": folder is not None, "error_model": "numpy"}
+        previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
+        try:
+            return numba.njit(kernel.SIGNATURE, **options)(kernel.advance)
+        finally:
+            numba.config.CACHE_DIR = previous
+
+    with contextlib.suppress(OSError):  # a full or read-only disk costs only the time to compile
+        folder = _cache_root() / _build_key()
+        # Numba's index is not safe against two writers.
+        with filelock.FileLock(folder.with_suffix(".lock"), poll_interval=0.02):
+            try:
+                return compile_into(folder)
+            except Exception:  # a damaged cache fails in any way that unpickling can
+                shutil.rmtree(folder, ignore_errors=True)
+                return compile_into(folder)
+    return compile_into(None)
+
+
+def _build_key() -> str:
+    """Differs wherever the machine code may. Numba alone does not watch imported source files."""
+    import llvmlite.binding as llvm
+    import numba
+    from numba.core.codegen import get_host_cpu_features
+
+    cpu = llvm.get_host_cpu_name(), get_host_cpu_features()
+    chosen = numba.config.CPU_NAME, numba.config.CPU_FEATURES
+    digest = hashlib.sha256(repr((cpu, chosen, numba.__version__, sys.version)).encode())
+    for name in ("kernel.py", "panel.py", "packing.py"):
+        digest.update(Path(__file__).with_name(name).read_bytes())
+    return f"stepper-{digest.hexdigest()[:16]}"
+
+
+def _cache_root() -> Path:
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    root = Path(os.environ.get("NUMBA_CACHE_DIR") or home, "adrom")
+    with contextlib.suppress(OSError):
+        root.mkdir(parents=True, exist_ok=True)
+    if os.access(root, os.W_OK):
+        return root
+    user = os.getuid() if hasattr(os, "getuid") else getpass.getuser()
+    root = Path(tempfile.gettempdir(), f"adrom-steppers-{user}")
+    root.mkdir(mode=0o700, exist_ok=True)
+    if isinstance(user, int) and root.lstat().st_uid != user:  # code is loaded from here
+        raise PermissionError(f"{root} belongs to another user")
+    return root

@@ -1,0 +1,1 @@
+"""Judging models: objectives, the search for parameters, and the ranking."""

@@ -1,0 +1,119 @@
+"""The best parameters of each closure, and the closures in order."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from rom.models.model import Model
+from rom.models.ranges import Range
+from rom.models.registry import closure_names, create_model, find_closure
+from rom.tuning.search import minimise
+from rom.tuning.training import Training
+
+_EDGE = 0.01  # of a range's logarithmic length
+_SAME_SCORE = 9  # significant digits: ED and the G-ROM differ by round-off alone
+
+
+@dataclass(frozen=True, eq=False)
+class Tuned:
+    """A closure at its best parameters.
+
+    Attributes:
+        score: The objective within the training data, on which the parameters were chosen.
+            Infinite if every candidate diverged.
+        warnings: For each parameter whose optimum lies on the edge of its range.
+        trials: Every candidate's searched parameters and score.
+    """
+
+    model: Model
+    score: float
+    warnings: list[str]
+    trials: list[tuple[dict[str, Any], float]]
+
+
+def tune(name: str, training: Training, **fixed: Any) -> Tuned:
+    """Search the parameters of a closure that are not `fixed`, with each of its filters."""
+    closure = find_closure(name)
+    scores: dict[Any, float] = {}
+    variants = [fixed]
+    if "filter" in closure.defaults(fixed) and "filter" not in fixed:
+        variants = [fixed | {"filter": kind} for kind in closure.filters]
+        variants = [v for v in variants if v.keys() <= closure.defaults(v).keys()] or [fixed]
+
+    for variant in variants:
+        closure.completed(variant)
+        ranges = closure.search_ranges(variant, training.scales)
+        # The matrices are tiny, and idle BLAS threads would spin on the steppers' cores.
+        with threadpool_limits(1, "blas"):
+            minimise(_scorer(name, training, variant, ranges, scores), len(ranges))
+
+    trials = [(dict(key), score) for key, score in scores.items()]
+    ordered = sorted(trials, key=lambda trial: _rounded(trial[1]))
+    for parameters, score in ordered:
+        # A fitted closure is now fitted to all the data, and that fit must hold as well.
+        model = create_model(name, training.operators, training.runs, **parameters)
+        if np.isfinite(score) and not training.diverges(model):
+            searched = closure.search_ranges(fixed | _filter_of(parameters), training.scales)
+            is_flat = _rounded(score) == _rounded(ordered[len(ordered) // 2][1])
+            warnings = [] if is_flat else list(_edge_warnings(name, parameters, searched))
+            return Tuned(model, score, warnings, trials)
+        if not np.isfinite(score):
+            break
+    return Tuned(model, np.inf, [], trials)
+
+
+def rank_closures(
+    training: Training,
+    names: Iterable[str] | None = None,
+    on_tuned: Callable[[int], object] = lambda count: None,
+) -> list[Tuned]:
+    """Tune the named closures, or all, and put the best training score first."""
+    tuned = []
+    for name in closure_names() if names is None else names:
+        tuned.append(tune(name, training))
+        on_tuned(len(tuned))
+    return sorted(tuned, key=lambda entry: _rounded(entry.score))
+
+
+def _scorer(
+    name: str,
+    training: Training,
+    fixed: dict[str, Any],
+    ranges: dict[str, Range],
+    scores: dict[Any, float],
+) -> Callable[[np.ndarray], np.ndarray]:
+    """Scores points of the unit cube, and keeps each candidate's score in `scores`."""
+
+    def key_of(point: Sequence[float]) -> tuple[tuple[str, Any], ...]:
+        searched = ((key, span.at(x)) for (key, span), x in zip(ranges.items(), point, strict=True))
+        return (*fixed.items(), *searched)
+
+    def scores_of(points: np.ndarray) -> np.ndarray:
+        keys = [key_of(point) for point in points.round(12).tolist()]
+        new = [key for key in dict.fromkeys(keys) if key not in scores]
+        scores.update(zip(new, training.scores(name, [dict(key) for key in new]), strict=True))
+        return np.array([scores[key] for key in keys])
+
+    return scores_of
+
+
+def _edge_warnings(
+    name: str, parameters: dict[str, Any], ranges: dict[str, Range]
+) -> Iterable[str]:
+    for key, span in ranges.items():
+        if not span.integer and not span.at(_EDGE) < parameters[key] < span.at(1 - _EDGE):
+            yield (
+                f"{name}: the best {key} = {parameters[key]:.3g} lies on the edge of its range "
+                f"[{span.low:.3g}, {span.high:.3g}]"
+            )
+
+
+def _filter_of(parameters: dict[str, Any]) -> dict[str, Any]:
+    return {"filter": parameters["filter"]} if "filter" in parameters else {}
+
+
+def _rounded(score: float) -> float:
+    return float(f"{score:.{_SAME_SCORE}g}")
