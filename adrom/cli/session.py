@@ -12,12 +12,13 @@ import traceback
 from collections.abc import Iterator
 from typing import Any
 
+from adrom.cli.commands import COMMANDS
+
 _PEERS_PATIENCE = 5.0  # seconds that a failed rank waits to learn whether all ranks failed alike
 _BAD_PATH = (errno.ENOENT, errno.ENOTDIR, errno.EISDIR, errno.EEXIST, errno.EACCES, errno.EROFS)
 
 
 def run_session(arguments: argparse.Namespace) -> int:
-    from adrom.cli.commands import COMMANDS
     from adrom.support.records import to_json
     from fom.backend.launch import world
     from fom.backend.parallel import SERIAL
@@ -31,7 +32,7 @@ def run_session(arguments: argparse.Namespace) -> int:
             # Its own communicator, so that the failure barrier matches no other collective.
             comm = comm.Dup() if comm.size > 1 else comm
             with _logging_to_standard_error(comm.rank == 0):
-                outcome = command(**options)
+                outcome = command.execute(**options)
     except (Exception, KeyboardInterrupt) as error:
         return _fail(error, comm)
     if comm.rank == 0:

@@ -12,8 +12,10 @@ import sys, adrom
 adrom.run_dns("burgers", sys.argv[1], nu=0.05, cells=16, dt=1e-3, t_end=0.02, snapshots=5)
 print(adrom.run_rom(sys.argv[1], "g", 2).summary["error"])
 """
-HITS = "from rom.stepping.compilation import compiled_stepper as c; "
+HITS = (
+    "from rom.stepping.compilation import compiled_stepper as c; "
     "print(sum(c().stats.cache_hits.values()))"
+)
 
 
 def with_cache(folder, **more):

@@ -1,11 +1,21 @@
-"""The flags of `adrom import`."""
+"""`adrom import`."""
 
 import argparse
+from typing import Any
+
+import adrom
+from adrom.cli.flags import (
+    output_folder,
+)
+from adrom.cli.outcome import Outcome
+from adrom.support import tables
 
 _SOURCE = "NAME|FILE[:NAME]"
 
+PURPOSE = "a run folder from your own snapshots"
 
-def add_import_flags(command: argparse.ArgumentParser) -> None:
+
+def add_flags(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add(
         "file",
@@ -35,3 +45,8 @@ def add_import_flags(command: argparse.ArgumentParser) -> None:
         choices=["none", "row", "column", "both"],
         help="whether a table's first row and column hold coordinates",
     )
+
+
+def execute(file: str, out: str | None, **options: Any) -> Outcome:
+    summary = adrom.run_import(file, output_folder(file, out), **options)
+    return Outcome(summary, tables.as_text(tables.facts(summary)))

@@ -1,10 +1,14 @@
-"""The flags and the printed text of `adrom reproduce`."""
+"""`adrom reproduce`."""
 
 import argparse
 import textwrap
 from typing import Any
 
+import adrom
+from adrom.cli.outcome import Outcome
 from adrom.support import tables
+
+PURPOSE = "the paper's tables and figures, and its open questions"
 
 
 def add_flags(command: argparse.ArgumentParser) -> None:
@@ -23,7 +27,12 @@ def add_flags(command: argparse.ArgumentParser) -> None:
     add("--overwrite", action="store_true", help="replace the reproduction in DIR")
 
 
-def as_text(summary: dict[str, Any]) -> str:
+def execute(**options: Any) -> Outcome:
+    summary = adrom.reproduce(**options)
+    return Outcome(summary, _as_text(summary))
+
+
+def _as_text(summary: dict[str, Any]) -> str:
     """Each finding's title, paragraphs and table, and where the page is."""
     blocks = []
     for finding in summary["findings"]:

@@ -1,0 +1,33 @@
+"""One module for each command, with its PURPOSE, `add_flags` and `execute`.
+
+`execute` is a call of the public function, and what to print of the result. The modules import
+nothing heavy, so that --help is instant.
+"""
+
+from types import ModuleType
+
+from adrom.cli.commands import (
+    cases,
+    compare,
+    dns,
+    export,
+    importing,
+    pod,
+    report,
+    reproduce,
+    rom,
+    run,
+)
+
+COMMANDS: dict[str, ModuleType] = {
+    "run": run,
+    "dns": dns,
+    "import": importing,
+    "pod": pod,
+    "rom": rom,
+    "compare": compare,
+    "report": report,
+    "export": export,
+    "reproduce": reproduce,
+    "cases": cases,
+}

@@ -1,0 +1,34 @@
+"""`adrom dns`."""
+
+import argparse
+from typing import Any
+
+import adrom
+from adrom.cli.flags import (
+    output_folder,
+)
+from adrom.cli.outcome import Outcome
+from adrom.support import tables
+
+PURPOSE = "a full-order run, alone or under mpiexec"
+
+
+def add_flags(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("case", metavar="CASE", help="a built-in name or a TOML file")
+    add("--out", metavar="DIR", help="the run folder (default: runs/ and the case's name)")
+    add("--nu", type=float, help="viscosity")
+    add("--cells", type=int, help="cells in 1D; the resolution of a built-in geometry")
+    add("--dt", type=float, help="time step")
+    add("--t-end", type=float, help="end time")
+    add("--snapshots", type=int, help="how many snapshots, evenly spaced")
+    add("--snapshot-start", type=float, help="time of the first snapshot")
+    add("--scheme", help="time scheme of the DNS")
+    again = command.add_mutually_exclusive_group()
+    again.add_argument("--resume", action="store_true", help="continue or extend the run in DIR")
+    again.add_argument("--overwrite", action="store_true", help="replace the run in DIR")
+
+
+def execute(case: str, out: str | None, **options: Any) -> Outcome:
+    summary = adrom.run_dns(case, output_folder(case, out), **options)
+    return Outcome(summary, tables.as_text(tables.facts(summary)))

@@ -1,0 +1,55 @@
+"""`adrom pod`."""
+
+import argparse
+import re
+from typing import Any
+
+import adrom
+from adrom.cli.flags import (
+    add_folder,
+)
+from adrom.cli.outcome import Outcome
+from adrom.support import tables
+
+PURPOSE = "the basis and reduced operators, alone or under mpiexec"
+
+
+def add_flags(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add_folder(command)
+    add("--modes", type=int, metavar="R", help="how many modes (default: up to 32)")
+    add("--energy", type=float, metavar="E", help="keep this fraction of the energy, as in 0.999")
+    add(
+        "--center",
+        action=argparse.BooleanOptionalAction,
+        help="subtract the mean (default: the case's)",
+    )
+    add(
+        "--with",
+        dest="pool",
+        action="append",
+        default=[],
+        metavar="DIR2",
+        help="pool a run; repeats",
+    )
+    add("--train-end", type=float, metavar="T", help="use t <= T alone (default: the case's)")
+    add(
+        "--memory",
+        type=_size,
+        metavar="SIZE",
+        help="work memory per rank, as in 500MB (default: 1GiB)",
+    )
+
+
+def execute(**options: Any) -> Outcome:
+    summary = adrom.run_pod(**{k: v for k, v in options.items() if v is not None}).summary()
+    return Outcome(summary, tables.as_text(tables.facts(summary)))
+
+
+def _size(text: str) -> float:
+    match = re.fullmatch(r"(\d+\.?\d*)\s*([kmgt])(i?)b?", text.strip().lower())
+    if not match:
+        raise argparse.ArgumentTypeError(
+            f"'{text}' is not a size with a unit, such as 500MB or 2GB"
+        )
+    return float(match[1]) * (1024 if match[3] else 1000) ** ("kmgt".index(match[2]) + 1)
