@@ -11,8 +11,8 @@ import adrom
 from fom.backend.libraries import MPI, dolfinx
 from fom.errors import InputError, SolverError
 from tests.adrom.importing.samples import stored
+from tests.adrom.workflows import recorded_flows
 from tests.adrom.workflows.recorded_flows import SPACES, TIMES, flow, record_and_restore
-from tests.importing import recorded_flows
 from tests.support import ROOT, run_python
 
 
