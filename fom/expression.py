@@ -2,8 +2,9 @@
 
 import ast
 import functools
-from collections.abc import Callable
-from typing import Any
+import re
+from collections.abc import Callable, Mapping
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -37,21 +38,37 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Or: np.logical_or,
 }
 
+RESERVED_NAMES = frozenset({"x", "y", "z", "t", "pi", *_FUNCTIONS})
+
 type _Term = Callable[[dict[str, Any]], Any]
+
+
+class Signal(Protocol):
+    """A function of time, such as an amplitude."""
+
+    @property
+    def text(self) -> str: ...
+
+    def over_time(self, times: np.ndarray) -> np.ndarray: ...
 
 
 class Expression:
     """A formula in x, y, z and t, such as ``"4*y*(1 - y) * sin(pi*t)"``.
 
     Both ``^`` and ``**`` are powers. A comparison is 1 where it holds and 0 elsewhere.
+    The values of a case's parameters follow the formula, as in ``"a * sin(t); a=2.0"``.
+
+    Args:
+        signals: Functions of time that take the place of some parameters' values.
     """
 
-    def __init__(self, text: str | float) -> None:
-        self.text = str(text)
+    def __init__(self, text: str | float, signals: Mapping[str, Signal] | None = None) -> None:
+        self.text, self._signals = str(text), dict(signals or {})
         self.variables: set[str] = set()
+        self.formula, self.parameters = unbind(self.text)
         try:
-            source = " ".join(self.text.replace("^", "**").split())
-            self._term = self._translate(ast.parse(source, mode="eval").body)
+            self.tree = parse(self.formula)
+            self._term = self._translate(self.tree)
         except (SyntaxError, RecursionError, MemoryError, OverflowError) as error:
             reason = getattr(error, "msg", "it is too large")
             raise InputError(f"cannot read the formula {self.text!r}: {reason}") from None
@@ -69,8 +86,8 @@ class Expression:
         """Values (n,) of a formula in t alone at times (n,)."""
         return self(np.zeros((3, len(times))), times)
 
-    def __reduce__(self) -> tuple[type, tuple[str]]:
-        return Expression, (self.text,)
+    def __reduce__(self) -> tuple[type, tuple[str, dict[str, Signal]]]:
+        return Expression, (self.text, self._signals)
 
     def _translate(self, node: ast.expr) -> _Term:
         match node:
@@ -82,6 +99,11 @@ class Expression:
             case ast.Name(id="x" | "y" | "z" | "t" as name):
                 self.variables.add(name)
                 return lambda scope: scope[name]
+            case ast.Name(id=name) if name in self._signals:
+                self.variables.add("t")
+                return lambda scope: self._signals[name].over_time(np.atleast_1d(scope["t"]))
+            case ast.Name(id=name) if name in self.parameters:
+                return lambda _: self.parameters[name]
             case ast.UnaryOp(op=op, operand=operand) if type(op) in _OPERATORS:
                 return self._apply(_OPERATORS[type(op)], [operand])
             case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
@@ -97,13 +119,34 @@ class Expression:
                     raise InputError(f"{name} takes {arity} argument(s) in {self.text!r}")
                 return self._apply(function, args)
         raise InputError(
-            f"{ast.unparse(node)!r} is not allowed in the formula {self.text!r}. Use numbers, "
-            f"x, y, z, t, pi, + - * / % ^, < <= > >=, and, or, and {', '.join(sorted(_FUNCTIONS))}"
+            f"{ast.unparse(node)!r} is not allowed in the formula {self.formula!r}. Use numbers, "
+            "x, y, z, t, pi, the names in [parameters], + - * / % ^, < <= > >=, and, or, and "
+            + ", ".join(sorted(_FUNCTIONS))
         )
 
     def _apply(self, function: Callable[..., Any], operands: list[ast.expr]) -> _Term:
         terms = [self._translate(operand) for operand in operands]
         return lambda scope: np.asarray(function(*(term(scope) for term in terms)), dtype=float)
+
+
+def parse(formula: str) -> ast.expr:
+    return ast.parse(" ".join(formula.replace("^", "**").split()), mode="eval").body
+
+
+def bind(formula: str, values: Mapping[str, float]) -> str:
+    """The text of an `Expression`: the formula with those of the values that it uses."""
+    used = sorted(set(re.findall(r"(?<![\w.])[A-Za-z_]\w*", formula)) & values.keys())
+    return "; ".join([formula, *(f"{name}={float(values[name])!r}" for name in used)])
+
+
+def unbind(text: str) -> tuple[str, dict[str, float]]:
+    """The inverse of `bind`."""
+    formula, *bindings = text.split(";")
+    pairs = [binding.partition("=") for binding in bindings]
+    try:
+        return formula, {name.strip(): float(value) for name, _, value in pairs}
+    except ValueError:
+        raise InputError(f"cannot read the formula {text!r}: remove its ';'") from None
 
 
 def _chain(comparisons: list[ast.cmpop], *values: Any) -> Any:

@@ -3,12 +3,12 @@
 Nothing here needs DOLFINx. The names in `__all__` are the public interface.
 """
 
+from rom.basis.amplitudes import Amplitudes
 from rom.basis.discretisation import Discretisation, MassMatrix
 from rom.basis.pod import Basis, compute_pod
 from rom.basis.reference import Reference, project_snapshots
 from rom.checks import InputError
 from rom.models import closures  # noqa: F401  (registers the built-in closures)
-from rom.models.amplitudes import Amplitudes
 from rom.models.commutation import Derivative, project_derivative
 from rom.models.deconvolution import condition_number, deconvolve
 from rom.models.filters import differential_filter, projection_filter

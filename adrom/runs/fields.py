@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 
 import rom
-from adrom.runs.lifting import amplitude_values
 from adrom.runs.folder import RunFolder
+from adrom.runs.lifting import amplitude_values
 from adrom.runs.stored_basis import Reduction, load_modes
 from fom.storage.store import Snapshots
 

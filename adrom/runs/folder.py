@@ -13,12 +13,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from adrom.cases.case import Case
-from adrom.support.records import library_versions, read_record, write_record
 from adrom.cases.schema import build, to_table
-from fom.problems import open_physics
-from fom.errors import InputError
-from fom.backend.parallel import Comm, from_root, on_root
+from adrom.support.records import library_versions, read_record, write_record
 from fom.backend.launch import world
+from fom.backend.parallel import Comm, from_root, on_root
+from fom.errors import InputError
+from fom.problems import open_physics
 from fom.storage.series import read_series
 from fom.storage.store import Store
 

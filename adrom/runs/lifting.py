@@ -4,25 +4,15 @@ import numpy as np
 
 from adrom.runs.folder import RunFolder
 from fom.errors import InputError
+from fom.expression import unbind
 from fom.storage.store import Snapshots
-from rom import Amplitudes
 from rom.basis.columns import Columns, minus
-
-_AMPLITUDE_SAMPLES = 4001
 
 
 def amplitude_values(run: RunFolder, times: np.ndarray) -> np.ndarray:
     """(1 + m, times): the constant 1, then each of the problem's amplitudes."""
     formulas = run.case.problem.amplitudes()
     return np.array([np.ones(len(times)), *(formula.over_time(times) for formula in formulas)])
-
-
-def tabulate_amplitudes(run: RunFolder, start: float, end: float, snapshots: int) -> Amplitudes:
-    """The problem's amplitudes from start to end, sampled finely enough for a spline."""
-    if not run.case.problem.amplitudes():
-        return Amplitudes()
-    times = np.linspace(start, end, max(_AMPLITUDE_SAMPLES, 16 * snapshots))
-    return Amplitudes(times, amplitude_values(run, times)[1:].T)
 
 
 def fluctuations(run: RunFolder, snapshots: Snapshots, lifts: np.ndarray) -> Columns:
@@ -46,12 +36,13 @@ def require_alike(run: RunFolder, other: RunFolder) -> None:
         raise InputError(f"{other.path} and {run.path} are on different meshes or spaces")
     if not run.store.has_mesh:
         return
-    formulas = [[formula.text for formula in each.case.problem.amplitudes()] for each in pair]
+    formulas = [[unbind(s.text)[0] for s in each.case.problem.amplitudes()] for each in pair]
     ours, theirs = (np.hstack([each.physics.lifts(), each.physics.loads()]) for each in pair)
     scale = max(run.comm.allgather(np.abs(ours).max(initial=0)))
     same = formulas[0] == formulas[1] and np.allclose(ours, theirs, rtol=0, atol=1e-6 * scale)
     if not all(run.comm.allgather(same)):
         raise InputError(
             f"{other.path} and {run.path} have different boundary values or forces. Runs that "
-            "share a basis may differ in nu and in the initial state alone"
+            "share a basis may differ in nu, the initial state, and parameters that scale "
+            "boundary values and forces"
         )

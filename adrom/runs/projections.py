@@ -1,12 +1,13 @@
 """Further DNS data on a run's basis: the filtered DNS, and other runs."""
 
 import contextlib
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import rom
-from adrom.runs.lifting import fluctuations, require_alike
 from adrom.runs.folder import Folder, RunFolder, as_run
+from adrom.runs.inputs import tabulate
+from adrom.runs.lifting import fluctuations, require_alike
 from adrom.runs.stored_basis import Reduction, load_modes
 from fom.backend.parallel import from_root, on_root
 from rom.archive import read_archive, write_archive
@@ -33,7 +34,9 @@ def other_reference(folder: Folder, reduction: Reduction, other: Folder) -> rom.
     run = as_run(folder)
     source = RunFolder(other, run.comm)
     require_alike(run, source)
-    return _project(run, source, reduction, None)
+    reference = _project(run, source, reduction, None)
+    signals, times = source.case.problem.amplitudes(), reference.times
+    return replace(reference, amplitudes=tabulate(signals, times[0], times[-1], len(times)))
 
 
 def _project(
@@ -42,5 +45,5 @@ def _project(
     space = run.physics.space
     modes, lifts = load_modes(run, reduction, space.rows)
     snapshots = source.store.snapshots(space.rows)
-    data = fluctuations(run, snapshots, lifts), snapshots.times, source.case.problem.nu
+    data = fluctuations(source, snapshots, lifts), snapshots.times, source.case.problem.nu
     return rom.project_snapshots(space, modes, *data, prefilter=prefilter, memory=reduction.memory)

@@ -9,8 +9,8 @@ import numpy as np
 
 import rom
 from adrom.runs.folder import RunFolder
-from adrom.support.records import library_versions, read_record, to_json, write_record
 from adrom.runs.stored_basis import Reduction
+from adrom.support.records import library_versions, read_record, to_json, write_record
 from rom.archive import read_archive, write_archive, write_atomically
 
 

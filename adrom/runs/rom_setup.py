@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 import rom
-from adrom.runs.lifting import tabulate_amplitudes
 from adrom.runs.folder import RunFolder
+from adrom.runs.inputs import tabulate
 from adrom.runs.stored_basis import Reduction
 from fom.errors import InputError
 from rom.tuning.training import safe_step
@@ -81,6 +81,7 @@ def create_simulation(
     simulation = rom.Simulation(model, reference.coefficients[0], times, dt, scheme).changed(
         t_end=t_end
     )
-    amplitudes = tabulate_amplitudes(run, times[0], simulation.times[-1], len(simulation.times))
+    span = times[0], simulation.times[-1], len(simulation.times)
+    amplitudes = reference.amplitudes or tabulate(run.case.problem.amplitudes(), *span)
     operators = replace(model.operators, nu=reference.nu, amplitudes=amplitudes)
     return simulation.changed(model=replace(model, operators=operators))

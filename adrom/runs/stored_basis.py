@@ -7,10 +7,11 @@ import numpy as np
 
 import rom
 from adrom.runs.folder import Folder, RunFolder, as_run
-from fom.storage.arrays import open_arrays, write_arrays
-from fom.errors import InputError
 from fom.backend.parallel import from_root, on_root, share
+from fom.errors import InputError
+from fom.storage.arrays import open_arrays, write_arrays
 from rom.archive import read_archive, write_archive
+from rom.basis.reference import reference_from
 from rom.stepping.saving import operators_from
 
 
@@ -93,8 +94,8 @@ def load_reduction(folder: Folder) -> Reduction:
         raise InputError(f"{run.path} has no basis yet. Run `adrom pod {run.path}`")
     tree = from_root(run.comm, lambda: read_archive(path, "operators"))
     windows = tree["training_runs"]
-    tree["training_runs"] = [rom.Reference(**windows[str(i)]) for i in range(len(windows))]
-    tree["reference"] = rom.Reference(**tree["reference"])
+    tree["training_runs"] = [reference_from(windows[str(i)]) for i in range(len(windows))]
+    tree["reference"] = reference_from(tree["reference"])
     tree["projected"] = tree["projected"] and operators_from(tree["projected"])
     reduction = Reduction(**tree)
 

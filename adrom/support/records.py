@@ -11,7 +11,7 @@ from typing import Any
 from fom.errors import InputError
 from rom.archive import write_atomically
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def to_json(value: Any, indent: int | None = None) -> str:

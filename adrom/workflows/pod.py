@@ -5,16 +5,17 @@ import logging
 import os
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 import rom
 from adrom.runs.folder import Folder, RunFolder, as_run
+from adrom.runs.inputs import tabulate
 from adrom.runs.lifting import (
     fluctuations,
     require_alike,
-    tabulate_amplitudes,
     training_count,
 )
 from adrom.runs.stored_basis import Reduction, has_reduction, load_reduction, save_reduction
@@ -102,7 +103,10 @@ def _reduce(
     start = time.perf_counter()
     with progress("POD", 2 + len(runs), run.comm) as report_done:
         training = joined(
-            [leading(fluctuations(run, s, lifts), n) for s, n in zip(stores, counts, strict=True)]
+            [
+                leading(fluctuations(r, s, lifts), n)
+                for r, s, n in zip(runs, stores, counts, strict=True)
+            ]
         )
         at_most = None if energy else max(_SPARE_MODES, run.case.rom.modes)
         basis = rom.compute_pod(
@@ -113,17 +117,22 @@ def _reduce(
         lacks, operators = _what_is_lacking(runs), None
         if not lacks:
             spans = np.concatenate([store.times for store in stores])
-            amplitudes = tabulate_amplitudes(run, spans.min(), spans.max(), len(spans))
+            amplitudes = tabulate(
+                run.case.problem.amplitudes(), spans.min(), spans.max(), len(spans)
+            )
             terms = lifts, run.physics.loads(), run.physics.probes(), amplitudes
             operators = rom.project_operators(space, basis.modes, run.case.problem.nu, *terms)
         references, windows = [], []
         for index, (each, store, count) in enumerate(zip(runs, stores, counts, strict=True)):
             report_done(2 + index)
             kept = len(store.times) if each is run else count
-            data = leading(fluctuations(run, store, lifts), kept), store.times[:kept]
+            data = leading(fluctuations(each, store, lifts), kept), store.times[:kept]
             nu = each.case.problem.nu
             references.append(rom.project_snapshots(space, basis.modes, *data, nu, memory=memory))
             window = references[-1].at(slice(count))
+            if each is not run:
+                signals, (first, last) = each.case.problem.amplitudes(), store.times[[0, -1]]
+                window = replace(window, amplitudes=tabulate(signals, first, last, count))
             if operators:
                 window = rom.with_rates(
                     window, space, basis.modes, leading(store, count), operators, memory

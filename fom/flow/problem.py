@@ -8,6 +8,7 @@ from typing import Literal
 
 import numpy as np
 
+from fom.affine import Product, separate
 from fom.errors import InputError, require_positive
 from fom.expression import Expression
 from fom.flow.settings import BodyForce, Boundary, Channel, Forces, Formula, Solver
@@ -72,9 +73,16 @@ class Flow:
         return [Expression(formula) for formula in self.amplitude_formulas()]
 
     def amplitude_formulas(self) -> list[Formula]:
-        """``amplitudes()`` as written in the case."""
-        terms = [*self.boundaries.values(), self.body_force]
-        return sorted({t.amplitude for t in terms if t and t.amplitude is not None}, key=str)
+        """``amplitudes()`` as text, in an order that no parameter's value changes."""
+        terms = (term for drive in self.drives().values() for term in separate(*drive))
+        return sorted({amplitude for _, amplitude in terms if amplitude is not None}, key=str)
+
+    def drives(self) -> dict[str, Product]:
+        """The profile and amplitude of each moving boundary, and of the "body_force"."""
+        drives = {k: (b.velocity, b.amplitude) for k, b in self.boundaries.items() if b.velocity}
+        if force := self.body_force:
+            drives["body_force"] = force.profile, force.amplitude
+        return drives
 
     def summarise(self, series: dict[str, np.ndarray]) -> dict[str, float | None]:
         """Final and peak forces and the Strouhal number; None for those that do not apply."""

@@ -62,6 +62,13 @@ class FlowPhysics:
             self._last_filter = delta, lambda block: self._filter(solver, block)
         return self._last_filter[1]
 
+    def free_part(self, block: np.ndarray) -> np.ndarray:
+        """The block with zero boundary data, which a test function needs."""
+        local = self.space.from_rows(block)
+        for u in local[: self._operators.velocity_size].T:
+            u[:] = self._problem.constraints.free_part(u)
+        return self.space.to_rows(local)
+
     def pressure(self, velocity: np.ndarray, t: float) -> Any:
         """The pressure that keeps the acceleration of ``velocity`` (rows,) divergence-free."""
         problem, operators = self._problem, self._operators

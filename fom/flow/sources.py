@@ -1,9 +1,10 @@
 """Boundary values and body forces: fields of the form Σ amplitude(t) profile(x)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fom.affine import separate
 from fom.backend.parallel import on_all
 from fom.errors import InputError
 from fom.expression import Expression
@@ -26,6 +27,11 @@ class Source:
 
     def __init__(self, operators: Operators, terms: list[Term]) -> None:
         self._comm, dimension = operators.comm, operators.dimension
+        terms = [
+            replace(term, profile=profile, amplitude=amplitude)
+            for term in terms
+            for profile, amplitude in separate(term.profile, term.amplitude)
+        ]
         self._shape = operators.velocity_size // dimension, dimension
         self._points = operators.velocity.V.tabulate_dof_coordinates()[: self._shape[0]]
         self._moving: list[tuple[Term, list[Expression]]] = []  # the profiles that contain t

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from rom.basis.amplitudes import Amplitudes
 from rom.basis.columns import DEFAULT_MEMORY, Columns, chunk_width, chunks
 from rom.basis.discretisation import Discretisation, longest_rows, total
 from rom.checks import InputError, require_count
@@ -22,6 +24,7 @@ class Reference:
         remainders: (T,) squared L² norms of what the projection misses.
         nu: The viscosity of the run.
         rates: (T, r) da/dt that the full equations give, where it was computed.
+        amplitudes: The inputs of the run, where they are not those of the operators.
     """
 
     times: np.ndarray
@@ -29,6 +32,7 @@ class Reference:
     remainders: np.ndarray
     nu: float
     rates: np.ndarray | None = None
+    amplitudes: Amplitudes | None = None
 
     @property
     def projection_error(self) -> float:
@@ -66,7 +70,7 @@ class Reference:
         """The run at some of its times, chosen by slice, mask or indices."""
         rates = None if self.rates is None else self.rates[selection]
         parts = self.times[selection], self.coefficients[selection], self.remainders[selection]
-        return Reference(*parts, self.nu, rates)
+        return Reference(*parts, self.nu, rates, self.amplitudes)
 
 
 def project_snapshots(
@@ -94,3 +98,9 @@ def project_snapshots(
         remainders[columns] = np.einsum("it,it->t", rest, discretisation.apply_mass(rest))
     remainders = np.maximum(total(discretisation, remainders), 0.0)
     return Reference(np.asarray(times, dtype=float), coefficients, remainders, nu)
+
+
+def reference_from(tree: dict[str, Any]) -> Reference:
+    """The inverse of `dataclasses.asdict`."""
+    inputs = tree.get("amplitudes")
+    return replace(Reference(**tree), amplitudes=Amplitudes(**inputs) if inputs else None)

@@ -100,8 +100,8 @@ def data_driven(operators: Operators, data: Sequence[Reference], ridge: float) -
     for run in data:
         if run.rates is None:
             raise InputError("the data-driven closure needs training runs with rates")
-        resolved = model.with_nu(run.nu)
-        x = operators.amplitudes.extend(run.times, run.coefficients)
+        resolved = model.for_run(run)
+        x = resolved.amplitudes.extend(run.times, run.coefficients)
         matrices = resolved.linear + run.nu * resolved.viscous + np.inner(x, resolved.quadratic)
         terms.append(run.rates - np.einsum("tij,tj->ti", matrices, x))
     coefficients = np.vstack([run.coefficients for run in data])

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from rom.basis.amplitudes import Amplitudes
+from rom.basis.reference import Reference
 from rom.checks import require_positive
-from rom.models.amplitudes import Amplitudes
 from rom.models.operators import Operators
 
 
@@ -54,6 +55,10 @@ class Model:
         """The same closure at another viscosity."""
         require_positive(nu=nu)
         return replace(self, operators=replace(self.operators, nu=nu))
+
+    def for_run(self, run: Reference) -> Model:
+        """The same closure at a run's viscosity, and with its inputs."""
+        return replace(self, operators=self.operators.for_run(run))
 
     def plus(self, linear: np.ndarray | None = None, quadratic: np.ndarray | None = None) -> Model:
         """The model with the terms `linear` (r, r) and `quadratic` (r, r, r) in w added."""

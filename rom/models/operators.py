@@ -7,9 +7,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from rom.basis.amplitudes import Amplitudes
 from rom.basis.discretisation import Discretisation, total
+from rom.basis.reference import Reference
 from rom.checks import InputError, require_count, require_positive
-from rom.models.amplitudes import Amplitudes
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +55,10 @@ class Operators:
     def mode_stiffness(self) -> np.ndarray:
         """S, (r, r)."""
         return self.stiffness[: self.modes, : self.modes]
+
+    def for_run(self, run: Reference) -> Operators:
+        """The operators at a run's viscosity, and with its inputs."""
+        return replace(self, nu=run.nu, amplitudes=run.amplitudes or self.amplitudes)
 
     def truncated(self, modes: int) -> Operators:
         """The operators of the first `modes` modes."""

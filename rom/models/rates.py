@@ -29,5 +29,5 @@ def with_rates(
             convection = np.einsum("qdt,qcdt->qct", values[..., r:], gradients[..., r:])
             weighted = (values[..., :r] * weights[:, None, None]).reshape(-1, r)
             losses[columns] += convection.reshape(len(weighted), -1).T @ weighted
-    x = operators.amplitudes.extend(reference.times, reference.coefficients)
+    x = operators.for_run(reference).amplitudes.extend(reference.times, reference.coefficients)
     return replace(reference, rates=x @ operators.load[:r].T - total(discretisation, losses))

@@ -5,7 +5,7 @@ from os import PathLike
 from pathlib import Path
 
 from rom.archive import Tree, read_archive, write_archive
-from rom.models.amplitudes import Amplitudes
+from rom.basis.amplitudes import Amplitudes
 from rom.models.model import Model
 from rom.models.operators import Operators
 from rom.stepping.simulation import Simulation

@@ -96,7 +96,7 @@ class Training:
         # Time-dependent data makes the statistics depend on the window.
         if self.objective == "statistics" and self.operators.amplitudes.count == 0:
             times = times[0] + np.cumsum([0, *np.tile(np.diff(times), STATISTICS_WINDOWS)])
-        return Simulation(model.with_nu(run.nu), run.coefficients[0], times, self.dt, self.scheme)
+        return Simulation(model.for_run(run), run.coefficients[0], times, self.dt, self.scheme)
 
     def _score(self, run: Reference, folds: list[Any]) -> float:
         if any(trajectory.diverged for trajectory in folds):
@@ -113,6 +113,7 @@ def safe_step(operators: Operators, run: Reference) -> float:
 
 
 def _jacobian_norms(model: Model, run: Reference) -> np.ndarray:
+    driven = model.for_run(run)
     sample = run.at(slice(None, None, 1 + len(run.times) // 20))
     states = zip(sample.times, sample.coefficients, strict=True)
-    return np.array([np.linalg.norm(model.jacobian(t, a), 2) for t, a in states])
+    return np.array([np.linalg.norm(driven.jacobian(t, a), 2) for t, a in states])

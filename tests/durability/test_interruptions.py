@@ -1,6 +1,7 @@
 """A real DNS is stopped in every way, and its resume must end where a whole run does."""
 
 import contextlib
+import re
 import shutil
 import signal
 import subprocess
@@ -172,6 +173,6 @@ def test_a_damaged_checkpoint_and_a_newer_folder_are_refused(small_run):
     with pytest.raises(ValueError, match=r"checkpoint\.h5 is damaged"):
         adrom.run_dns("burgers", small_run, resume=True, t_end=0.6)
     record = small_run / "run.json"
-    record.write_text(record.read_text().replace('"format_version": 1', '"format_version": 2'))
+    record.write_text(re.sub(r'"format_version": \d+', '"format_version": 99', record.read_text()))
     with pytest.raises(ValueError, match="newer than this adrom"):
         adrom.run_pod(small_run)

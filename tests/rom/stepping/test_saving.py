@@ -40,8 +40,8 @@ def test_no_damage_changes_a_model_unnoticed(saved):
 def test_truncated_newer_and_missing_files_are_named_as_such(saved):
     _, path = saved
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 2
-    with pytest.raises(rom.InputError, match="version 2, newer"):
+        file.attrs["format_version"] = 99
+    with pytest.raises(rom.InputError, match="version 99, newer"):
         rom.load_model(path)
     path.write_bytes(path.read_bytes()[:3000])
     with pytest.raises(rom.InputError, match="truncated"):
