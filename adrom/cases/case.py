@@ -1,13 +1,17 @@
 """Cases: all that defines a run, from a built-in name or a TOML file."""
 
+from __future__ import annotations
+
 import tomllib
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from importlib import resources
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal
 
-from adrom.cases.schema import build, to_table
+from adrom.cases.parameters import Parameter, Parameters, evaluated, require_valid, value_of
+from adrom.cases.schema import build, map_values, to_table
 from adrom.support.text import read_text
 from fom.burgers.problem import Burgers
 from fom.errors import InputError, require_finite, require_positive
@@ -17,6 +21,7 @@ from fom.timeloop.schedule import Schedule
 from rom import checks
 
 _BUILT_IN = resources.files("adrom.cases") / "built_in"
+_LARGEST_FILE = 10**6  # bytes
 
 
 @dataclass(frozen=True)
@@ -44,7 +49,11 @@ class RomSettings:
 
 @dataclass(frozen=True)
 class Case:
-    """One problem (`burgers`, `flow` or `data`), its time schedule and its ROM settings."""
+    """One problem (`burgers`, `flow` or `data`), its time schedule and its ROM settings.
+
+    The tables hold what their formulas come to at the present values of the `parameters`.
+    `formulas` keeps each as it was written, under a key such as "flow.nu".
+    """
 
     name: str = "case"
     description: str = ""
@@ -53,6 +62,8 @@ class Case:
     data: GivenData | None = None
     time: Schedule | None = None
     rom: RomSettings = field(default_factory=RomSettings)
+    parameters: dict[str, Parameter | float] = field(default_factory=dict)
+    formulas: dict[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if sum(problem is not None for problem in (self.burgers, self.flow, self.data)) != 1:
@@ -64,10 +75,68 @@ class Case:
     def problem(self) -> Any:
         return self.burgers or self.flow or self.data
 
+    @property
+    def values(self) -> dict[str, float]:
+        """The present value of each parameter."""
+        return {name: value_of(parameter) for name, parameter in self.parameters.items()}
+
+    def with_parameters(self, values: Mapping[str, float] | None) -> Case:
+        """The case with other values for some of its parameters."""
+        if not values:
+            return self
+        table = self._as_written()
+        for name, value in values.items():
+            if not self.parameters:
+                raise InputError(f"'{self.name}' has no parameter {name!r}: it has no [parameters]")
+            checks.require_known("parameter", name, self.parameters)
+            old = table["parameters"][name]
+            table["parameters"][name] = (
+                old | {"value": float(value)} if isinstance(old, dict) else float(value)
+            )
+        try:
+            return _from_table(table)
+        except InputError as error:
+            settings = ", ".join(f"{name} = {value:g}" for name, value in values.items())
+            raise InputError(f"with {settings}: {error}") from None
+
     def to_toml(self) -> str:
         import tomli_w
 
-        return tomli_w.dumps(to_table(self))
+        return tomli_w.dumps(self._as_written())
+
+    def _as_written(self) -> dict[str, Any]:
+        def restore(kinds: tuple[Any, ...], value: Any, place: str) -> Any:
+            formula = self.formulas.get(place)
+            # A value that `dataclasses.replace` has changed since no longer follows its formula.
+            follows = formula is not None and evaluated(kinds, formula, self.parameters) == value
+            return formula if follows else value
+
+        table = map_values(Case, to_table(self), restore)
+        return {key: part for key, part in table.items() if key != "formulas" and part != {}}
+
+
+def _from_table(table: dict[str, Any]) -> Case:
+    parameters: Parameters = build(
+        _Parameters, {"parameters": table.get("parameters", {})}
+    ).parameters
+    require_valid(parameters)
+    formulas = {}
+
+    def evaluate(kinds: tuple[Any, ...], value: Any, place: str) -> Any:
+        try:
+            result = evaluated(kinds, value, parameters) if isinstance(value, str) else value
+        except InputError as error:
+            raise InputError(f"in {place}: {error}") from None
+        if isinstance(value, str) and result != value:
+            formulas[place] = value
+        return result
+
+    return build(Case, map_values(Case, table, evaluate) | {"formulas": formulas})
+
+
+@dataclass(frozen=True)
+class _Parameters:
+    parameters: dict[str, Parameter | float]
 
 
 def case_names() -> list[str]:
@@ -90,11 +159,17 @@ def load_case(case: Case | str | PathLike[str]) -> Case:
     is_file = str(case) not in case_names() and (path.suffix or path.exists() or path.parent.name)
     if is_file and not path.is_file():
         raise InputError(f"there is no case file {path}. `adrom cases` lists the built-in cases")
+    if is_file and path.stat().st_size > _LARGEST_FILE:
+        raise InputError(f"{path} is not a case file, which holds 1 MB of text at most")
     text = read_text(path) if is_file else built_in_text(str(case))
     try:
         table = {"name": path.stem} | tomllib.loads(text)
         _anchor_mesh(table, path.parent)
-        return build(Case, table)
+        return _from_table(table)
+    except RecursionError:
+        raise InputError(
+            f"{path} nests its tables or lists too deeply. A case needs four levels at most"
+        ) from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path} is not valid TOML: {error}. Write `key = value`, with decimal points in "

@@ -2,15 +2,19 @@
 
 import contextlib
 import dataclasses
+import functools
 import re
 import types
 import typing
+from collections.abc import Callable
 from typing import Any
 
 import msgspec
 
 from fom.errors import InputError
 from rom.checks import require_known
+
+type Change = Callable[[tuple[Any, ...], Any, str], Any]
 
 
 def build[T](kind: type[T], table: dict[str, Any]) -> T:
@@ -31,6 +35,37 @@ def to_table(value: Any) -> Any:
     return [to_table(item) for item in value] if isinstance(value, list | tuple) else value
 
 
+def map_values(kind: Any, value: Any, change: Change, place: str = "") -> Any:
+    """A table with `change(kinds, value, place)` for each single value, whose key takes `kinds`."""
+    kinds = _options(kind)
+    for option in kinds:
+        origin, arguments = typing.get_origin(option), typing.get_args(option)
+        if isinstance(value, dict) and (origin is dict or dataclasses.is_dataclass(option)):
+            hints = dict.fromkeys(value, arguments[1]) if origin else _hints(option)
+            return {
+                key: map_values(hints.get(key), item, change, f"{place}.{key}".lstrip("."))
+                for key, item in value.items()
+            }
+        if isinstance(value, list) and origin is tuple:
+            return [
+                map_values(arguments[0], item, change, f"{place}[{index}]")
+                for index, item in enumerate(value)
+            ]
+    return change(kinds, value, place)
+
+
+def _options(kind: Any) -> tuple[Any, ...]:
+    kind = getattr(kind, "__value__", kind)
+    if typing.get_origin(kind) not in (typing.Union, types.UnionType):
+        return (kind,)
+    return tuple(option for part in typing.get_args(kind) for option in _options(part))
+
+
+@functools.cache
+def _hints(kind: Any) -> dict[str, Any]:
+    return typing.get_type_hints(kind)
+
+
 def _checked(kind: Any, value: Any, place: str) -> Any:
     """Refuse unknown keys and choices, and read numbers that were saved in quotes."""
     kind = getattr(kind, "__value__", kind)
@@ -39,7 +74,7 @@ def _checked(kind: Any, value: Any, place: str) -> Any:
         for option in [] if str in arguments else arguments:
             value = _checked(option, value, place)
     elif dataclasses.is_dataclass(kind) and isinstance(value, dict):
-        hints = typing.get_type_hints(kind)
+        hints = _hints(typing.cast(Any, kind))
         for key in value:
             require_known(f"key in [{place}]" if place else "top-level key", key, hints)
         return {k: _checked(hints[k], v, f"{place}.{k}".lstrip(".")) for k, v in value.items()}

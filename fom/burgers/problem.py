@@ -22,13 +22,17 @@ class Burgers:
     cells: int = 1024
     interval: tuple[float, float] = (0.0, 1.0)
     initial: str | float = "where(x <= 0.5, 1, 0)"
-    left: float = 0.0
-    right: float = 0.0
+    left: str | float = 0.0
+    right: str | float = 0.0
     scheme: Literal["forward-euler", "backward-euler", "crank-nicolson"] = "forward-euler"
 
     def __post_init__(self) -> None:
         require_positive(nu=self.nu, cells=self.cells)
-        require_finite(left=self.left, right=self.right)
+        for name, end in ("left", self.left), ("right", self.right):
+            if not isinstance(end, str):
+                require_finite(**{name: end})
+            elif Expression(end).variables:
+                raise InputError(f"{name} is a number, or a formula in the parameters alone")
         if self.cells < 2:
             raise InputError("cells must be at least 2, so that one node is free")
         if not -np.inf < self.interval[0] < self.interval[1] < np.inf:
@@ -44,7 +48,14 @@ class Burgers:
         """u(0) at the nodes from left to right, with the Dirichlet values at the ends."""
         points = np.zeros((3, self.cells - 1))
         points[0] = self.nodes()[1:-1]
-        return np.concatenate([[self.left], Expression(self.initial)(points), [self.right]])
+        left, right = (Expression(end)(points[:, :1]) for end in (self.left, self.right))
+        return np.concatenate([left, Expression(self.initial)(points), right])
+
+    def end_values(self) -> np.ndarray:
+        """(2, 1 + m) Dirichlet values: the steady ones, then those of each amplitude."""
+        is_scaled = np.array([bool(Expression(end).parameters) for end in (self.left, self.right)])
+        steady = np.where(is_scaled, 0.0, self.initial_values()[[0, -1]])
+        return np.column_stack([steady, np.eye(2)[:, is_scaled]])
 
     def stability_limit(self) -> float:
         """The largest stable Δt: min(h²/6ν, 2ν/max u²) for forward Euler with consistent mass."""
@@ -59,7 +70,8 @@ class Burgers:
         return 1e3 * self.cells
 
     def amplitudes(self) -> list[Expression]:
-        return []
+        """The ends that have parameters."""
+        return [end for end in map(Expression, (self.left, self.right)) if end.parameters]
 
     def summarise(self, series: dict[str, np.ndarray]) -> dict[str, float | None]:
         return {}
