@@ -4,12 +4,12 @@ from pathlib import Path
 
 import h5py
 
-from adrom.importing.hdf5 import list_hdf5
+from adrom.importing.arrays.hdf5 import list_hdf5
+from adrom.importing.arrays.matlab import list_matlab
+from adrom.importing.arrays.numpy_files import list_matrix_market, list_npy, list_npz
 from adrom.importing.hints import Hints, Source
-from adrom.importing.layouts import list_table
-from adrom.importing.matlab import list_matlab
-from adrom.importing.numpy_files import list_matrix_market, list_npy, list_npz
-from adrom.importing.table import read_table
+from adrom.importing.text.layouts import list_table
+from adrom.importing.text.table import read_table
 from adrom.importing.variables import (
     Variable,
     find_named,

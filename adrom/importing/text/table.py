@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from adrom.importing.checks import reading
-from adrom.importing.notation import detect_decimal, is_number, parse_number
+from adrom.importing.text.notation import detect_decimal, is_number, parse_number
 from adrom.importing.variables import Variable
 from adrom.support.capacity import require_memory
 from adrom.support.text import read_text

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from adrom.importing.hints import Hints
-from adrom.importing.long_form import is_long_form, list_long_form
-from adrom.importing.notation import is_number, parse_number
-from adrom.importing.table import Table
+from adrom.importing.text.long_form import is_long_form, list_long_form
+from adrom.importing.text.notation import is_number, parse_number
+from adrom.importing.text.table import Table
 from adrom.importing.variables import USUAL_NAMES, Variable, in_memory, plain_name
 from fom.errors import InputError
 

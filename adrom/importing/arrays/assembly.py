@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from adrom.importing.axes import Lengths, load_arranged
+from adrom.importing.arrays.axes import Lengths, load_arranged
+from adrom.importing.arrays.formats import find_source, list_variables
+from adrom.importing.arrays.grids import as_cells, as_points, as_vector, tensor_mesh
 from adrom.importing.checks import describe_shape
 from adrom.importing.dataset import CellBlocks, Dataset
-from adrom.importing.formats import find_source, list_variables
-from adrom.importing.grids import as_cells, as_points, as_vector, tensor_mesh
 from adrom.importing.hints import Hints, Source
 from adrom.importing.mass import load_mass
-from adrom.importing.series import read_mesh
+from adrom.importing.steps.assembly import read_mesh
 from adrom.importing.variables import (
     USUAL_NAMES,
     Variable,

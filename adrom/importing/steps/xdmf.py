@@ -14,7 +14,7 @@ import numpy as np
 
 from adrom.importing.checks import reading, require_room
 from adrom.importing.dataset import CellBlocks
-from adrom.importing.frames import Frame
+from adrom.importing.steps.frames import Frame
 from adrom.importing.variables import Variable
 from fom.errors import InputError
 

@@ -7,15 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
-from adrom.importing import vtk
+from adrom.importing.arrays.formats import find_source
+from adrom.importing.arrays.grids import as_vector
 from adrom.importing.checks import as_real, require_room
 from adrom.importing.dataset import CellBlocks, Dataset
-from adrom.importing.formats import find_source
-from adrom.importing.frames import Frame
-from adrom.importing.grids import as_vector
 from adrom.importing.hints import Hints
+from adrom.importing.steps import vtk
+from adrom.importing.steps.frames import Frame
+from adrom.importing.steps.xdmf import read_xdmf
 from adrom.importing.variables import find_named, find_usual, only
-from adrom.importing.xdmf import read_xdmf
 from fom.errors import InputError
 
 _XDMF = (".xdmf", ".xmf")

@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from adrom.importing.checks import reading, require_room
-from adrom.importing.frames import Frame
+from adrom.importing.steps.frames import Frame
 from adrom.importing.variables import USUAL_NAMES, in_memory, plain_name
 from fom.errors import InputError
 

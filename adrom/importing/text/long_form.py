@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from adrom.importing.table import Table
+from adrom.importing.text.table import Table
 from adrom.importing.variables import Variable, in_memory
 from fom.errors import InputError
 

@@ -1,0 +1,1 @@
+"""Text files: tables of numbers, Tecplot and the exports of PIV programs."""
