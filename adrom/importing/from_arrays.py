@@ -1,0 +1,1 @@
+from adrom.importing.arrays.assembly import read_arrays  # noqa: F401
