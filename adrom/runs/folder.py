@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import shutil
 from collections.abc import Iterator
 from functools import cached_property
 from os import PathLike
@@ -14,19 +13,22 @@ import numpy as np
 
 from adrom.cases.case import Case
 from adrom.cases.schema import build, to_table
+from adrom.support.ownership import is_ours, remove_written, require_replaceable, written_in
 from adrom.support.records import library_versions, read_record, write_record
 from fom.backend.launch import world
 from fom.backend.parallel import Comm, from_root, on_root
 from fom.errors import InputError
 from fom.problems import open_physics
+from fom.storage.marks import not_ours
 from fom.storage.series import read_series
 from fom.storage.store import Store
 
 if TYPE_CHECKING:
     from fom.spaces.physics import Physics
 
-# All that adrom writes in a folder. The record is last, so that it outlives a stopped removal.
-_OURS = ("dns", "pod", "roms", "compare", "figures", "paraview", "report.html", "run.json")
+# The folders in which adrom writes, each after those that lie deep in it.
+_ROOMS = ("dns", "pod", "roms", "compare", "figures", "paraview/data", "paraview")
+_STORED = ("mesh.h5", "space.h5", "mass.h5", "checkpoint.h5", "series.csv")
 
 type Folder = RunFolder | str | PathLike[str]
 
@@ -64,12 +66,12 @@ class RunFolder:
         return from_root(self.comm, lambda: read_series(self.store.path))
 
     def holds_run(self) -> bool:
-        return from_root(self.comm, (self.path / "run.json").is_file)
+        return from_root(self.comm, lambda: _is_record(self.path / "run.json"))
 
     def require_run(self) -> None:
         if not self.holds_run():
             raise InputError(
-                f"{self.path} is not a run folder: it has no run.json. "
+                f"{self.path} is not a run folder: it has no run.json of adrom's. "
                 "Make one with `adrom dns` or `adrom import`"
             )
 
@@ -84,14 +86,19 @@ class RunFolder:
                     f"{self.path} holds another run. Choose another --out, {resume}"
                     "or replace it with --overwrite"
                 )
-        elif taken := from_root(self.comm, self._our_entries):
+            on_root(self.comm, self._require_store_free)
+        elif taken := from_root(self.comm, self._taken_names):
             raise InputError(
-                f"{taken[0]} exists, and a run would write there. Choose another --out"
+                f"{taken[0]} exists and is not from a run of adrom, which would write there. "
+                "Choose another --out"
             )
 
     def would_remove(self, path: Path) -> bool:
-        """Whether `path` is among what a new run clears away. Not collective."""
-        return any(path.resolve().is_relative_to(each.resolve()) for each in self._our_entries())
+        """Whether a new run clears away the file `path`, or files in it. Not collective."""
+        rooms, path = [self.path / room for room in _ROOMS], path.resolve()
+        holding = [room for room in rooms if path.is_relative_to(room.resolve())]
+        files = (file.resolve() for room in holding for file in written_in(room))
+        return any(file.is_relative_to(path) or file.match(str(path)) for file in files)
 
     @contextlib.contextmanager
     def locked(self, name: str = ".lock", wait: bool = False) -> Iterator[None]:
@@ -100,8 +107,10 @@ class RunFolder:
 
         def acquire() -> None:
             self.path.mkdir(parents=True, exist_ok=True)
+            if (lock := self.path / name).exists() and lock.stat().st_size:
+                require_replaceable(lock)  # ours are empty, and locking empties a file
             try:
-                held.enter_context(filelock.FileLock(self.path / name, timeout=-1 if wait else 0))
+                held.enter_context(filelock.FileLock(lock, timeout=-1 if wait else 0))
             except filelock.Timeout:
                 raise InputError(
                     f"another run is writing {self.path}. Wait for it, or choose another --out"
@@ -114,17 +123,27 @@ class RunFolder:
     def start(self, case: Case, overwrite: bool, **more: Any) -> None:
         """Make the folder that of a new run. The caller holds the lock."""
         self.require_free(overwrite)
-
-        def clear() -> None:
-            for entry in self._our_entries():
-                shutil.rmtree(
-                    entry
-                ) if entry.is_dir() and not entry.is_symlink() else entry.unlink()
-
-        on_root(self.comm, clear)
+        self._clear_results()
         self.__dict__["record"] = {}
         self.update(case=to_table(case), status="running", versions=library_versions(), **more)
-        on_root(self.comm, self.store.path.mkdir)
+        on_root(self.comm, lambda: self.store.path.mkdir(exist_ok=True))
+
+    def remove(self) -> None:
+        """Remove the run. Where a user's files stay, so does a record that says it is gone."""
+        with self.locked():
+            self._clear_results()
+            if from_root(self.comm, self._taken_names) != [self.path / "run.json"]:
+                return self.update(status="removed") if self.holds_run() else None
+
+        def remove_rest() -> None:
+            remove_written(self.path / "run.json")
+            for lock in self.path.glob(".*lock"):
+                if not lock.stat().st_size:
+                    lock.unlink()
+            with contextlib.suppress(OSError):
+                self.path.rmdir()
+
+        on_root(self.comm, remove_rest)
 
     def update(self, **changes: Any) -> None:
         """Change keys of the record."""
@@ -133,8 +152,25 @@ class RunFolder:
         self.__dict__["record"] = record
         self.__dict__.pop("case", None)
 
-    def _our_entries(self) -> list[Path]:
-        return [self.path / name for name in _OURS if (self.path / name).exists()]
+    def _clear_results(self) -> None:
+        places = [self.path / name for name in (*_ROOMS, "report.html")]
+        on_root(self.comm, lambda: remove_written(*places))
+
+    def _require_store_free(self) -> None:
+        """Refuse a user's file that a new run would replace, or would read as its own."""
+        numbered = (p for p in self.store.path.glob("snapshots/*.h5") if p.stem.isdigit())
+        removed = set(written_in(self.store.path))
+        for path in (*(self.store.path / name for name in _STORED), *numbered):
+            if path.exists() and path not in removed:
+                raise not_ours(path)
+
+    def _taken_names(self) -> list[Path]:
+        paths = (self.path / name for name in ("run.json", *_ROOMS, "report.html"))
+        return [path for path in paths if path.exists() or path.is_symlink()]
+
+
+def _is_record(path: Path) -> bool:
+    return is_ours(path.resolve())  # tools such as git-annex leave links in place of files
 
 
 def as_run(folder: Folder) -> RunFolder:

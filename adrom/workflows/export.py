@@ -7,6 +7,7 @@ from typing import Any
 from adrom.report.export_series import FieldSeries, Frames, list_series
 from adrom.runs.folder import Folder, RunFolder, as_run
 from adrom.support.capacity import require_disk
+from adrom.support.ownership import remove_written, require_replaceable
 from adrom.support.progress import progress
 from fom.backend.parallel import from_root, on_root
 from fom.errors import InputError
@@ -36,9 +37,9 @@ def run_export(folder: Folder, every: int = 1) -> dict[str, Any]:
     from fom.storage.paraview import DATA, FieldWriter
 
     target, series = run.path / "paraview", list_series(run, every)
-    staging = target / ".partial"
+    staging, files = target / ".partial", [target / f"{each.name}.xdmf" for each in series]
     with run.locked(".export.lock"):
-        on_root(run.comm, lambda: _require_free(target / DATA))
+        on_root(run.comm, lambda: require_replaceable(*files, target / DATA / "mesh.h5"))
         on_root(run.comm, lambda: shutil.rmtree(staging, ignore_errors=True))
         try:
             writer = FieldWriter(run.physics.space, staging)
@@ -51,13 +52,7 @@ def run_export(folder: Folder, every: int = 1) -> dict[str, Any]:
         finally:
             if run.comm.rank == 0:
                 shutil.rmtree(staging, ignore_errors=True)
-    files = [str(target / f"{each.name}.xdmf") for each in series]
-    return {"files": files, "times": series[0].count, "bytes": size}
-
-
-def _require_free(data: Path) -> None:
-    if data.exists() and not (data / "mesh.h5").exists():
-        raise InputError(f"{data} is not from an export, which would replace it. Move it away")
+    return {"files": list(map(str, files)), "times": series[0].count, "bytes": size}
 
 
 def _require_room(run: RunFolder, series: list[FieldSeries], nodes: int, components: int) -> None:
@@ -77,11 +72,11 @@ def _with_progress(run: RunFolder, series: FieldSeries) -> Frames:
 
 
 def _publish(staging: Path, data: Path) -> None:
-    """Swap the new export in, and remove the files of series that only the old one had."""
-    entries = list(staging.iterdir())
-    if data.exists():
-        for old in filter(Path.is_dir, data.iterdir()):
-            data.with_name(f"{old.name}.xdmf").unlink(missing_ok=True)
-        data.rename(staging / "replaced")
-    for entry in entries:
-        entry.replace(data.with_name(entry.name))
+    """Put the new export's files in the place of the old one's."""
+    moves = {new: data.parent / new.relative_to(staging) for new in staging.rglob("*.*")}
+    moves = {new: place for new, place in moves.items() if new.is_file()}
+    require_replaceable(*moves.values())
+    remove_written(data, *data.parent.glob("*.xdmf"))
+    for new, place in moves.items():
+        place.parent.mkdir(parents=True, exist_ok=True)
+        shutil.move(new, place)

@@ -18,6 +18,7 @@ import numpy as np
 
 from fom.backend.parallel import SERIAL, Comm, from_root, on_all, on_root
 from fom.errors import InputError
+from fom.storage.marks import hdf5_mark, not_ours, place_of
 
 FORMAT_VERSION = 1
 _WORD = 8  # bytes in every entry: float64 or int64
@@ -83,6 +84,7 @@ def open_arrays(path: Path, kind: str) -> ArrayFile:
         with h5py.File(path, "r", locking=False) as file:
             attributes = {key: _plain(value) for key, value in file.attrs.items()}
             found, version = attributes.pop("format"), attributes.pop("format_version")
+            attributes.pop("written_as", None)
             is_known = found == f"adrom-{kind}" and version <= FORMAT_VERSION
             entries = {name: _entry(data) for name, data in file.items()} if is_known else {}
     except PermissionError:
@@ -109,7 +111,10 @@ def write_arrays(
     parts: Mapping[str, np.ndarray],
     comm: Comm = SERIAL,
 ) -> None:
-    """Write each array as the ranks' parts, one after another. Collective and atomic."""
+    """Write each array as the ranks' parts, one after another. Collective and atomic.
+
+    A file at `path` that is not adrom's is refused.
+    """
     parts = {name: _as_words(part) for name, part in parts.items()}
     lengths = np.array(comm.allgather([len(part) for part in parts.values()]), dtype=np.int64)
     first_rows = dict(zip(parts, lengths[: comm.rank].sum(0).tolist(), strict=True))
@@ -119,7 +124,13 @@ def write_arrays(
         for (name, part), rows, *sums in zip(parts.items(), lengths.sum(0), *shares, strict=True)
     }
     header = {"format": f"adrom-{kind}", "format_version": FORMAT_VERSION, **attributes}
+    header["written_as"] = place_of(path)
     partial = path.with_name(f".{path.name}.partial")
+
+    def lay_out() -> dict[str, int]:
+        if path.is_file() and not hdf5_mark(path):
+            raise not_ours(path)
+        return _lay_out(partial, header, layout)
 
     def write_rows() -> None:
         with _naming(path), partial.open("r+b") as file:
@@ -131,7 +142,7 @@ def write_arrays(
 
     try:
         with _naming(path):
-            offsets = from_root(comm, lambda: _lay_out(partial, header, layout))
+            offsets = from_root(comm, lay_out)
         on_all(comm, write_rows)
         on_root(comm, lambda: partial.replace(path))
     finally:

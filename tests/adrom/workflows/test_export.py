@@ -136,5 +136,6 @@ def test_bad_input_is_refused(small_run, tmp_path):
     with pytest.raises(rom.InputError, match="every"):
         adrom.run_export(small_run, every=0)
     (small_run / "paraview" / "data").mkdir(parents=True)
+    (small_run / "paraview" / "data" / "mesh.h5").write_text("mine")
     with pytest.raises(InputError, match="Move it away"):
         adrom.run_export(small_run)
