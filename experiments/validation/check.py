@@ -18,9 +18,20 @@ class Check:
         return self.computed is not None and self.low <= self.computed <= self.high
 
     def __str__(self) -> str:
-        computed = "none" if self.computed is None else f"{self.computed:.7g}"
-        verdict = "ok" if self.passed else "MISS"
-        return f"  {self.quantity:<40}{computed:>14}  {verdict:<6}{self.reference}"
+        return _row(self.quantity, self.computed, "ok" if self.passed else "MISS", self.reference)
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A computed figure that nothing bounds. It is shown with no verdict."""
+
+    quantity: str
+    computed: float | None
+    remark: str = "no bound"
+    passed = True
+
+    def __str__(self) -> str:
+        return _row(self.quantity, self.computed, "", self.remark)
 
 
 def near(quantity: str, computed: float | None, published: float, percent: float) -> Check:
@@ -33,3 +44,8 @@ def near(quantity: str, computed: float | None, published: float, percent: float
 
 def between(quantity: str, computed: float | None, low: float, high: float) -> Check:
     return Check(quantity, computed, f"required {low:g} to {high:g}", low, high)
+
+
+def _row(quantity: str, computed: float | None, verdict: str, remark: str) -> str:
+    number = "none" if computed is None else f"{computed:.7g}"
+    return f"  {quantity:<40}{number:>14}  {verdict:<6}{remark}"
