@@ -2,10 +2,12 @@
 
 import contextlib
 import logging
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 from adrom.cases.case import Case
+from adrom.cases.parameters import Parameter, names_in
 from adrom.cases.schema import build, to_table
 from fom.errors import InputError
 from fom.timeloop.schedule import Schedule
@@ -13,6 +15,7 @@ from rom.checks import require_known
 
 _PROBLEM_KEYS = ("nu", "cells", "scheme")
 _TIME_KEYS = ("dt", "t_end", "snapshots", "snapshot_start")
+_FREE_ON_RESUME = ("name", "description", "rom", "formulas")
 
 logger = logging.getLogger("adrom")
 
@@ -24,6 +27,7 @@ def overridden(case: Case, overrides: dict[str, Any]) -> Case:
     if case.time is None:
         raise InputError(f"'{case.name}' holds given snapshots: there is no DNS to run")
     table = to_table(case)
+    table["formulas"] = _formulas_left(case, overrides)
     table["burgers" if case.burgers else "flow"] |= _only(overrides, _PROBLEM_KEYS)
     schedule = _changed_schedule(case.time, _only(overrides, _TIME_KEYS))
     table["time"] = to_table(schedule)
@@ -33,21 +37,30 @@ def overridden(case: Case, overrides: dict[str, Any]) -> Case:
     return build(Case, table)
 
 
-def resumed(stored: Case, first: dict[str, Any], case: Case, overrides: dict[str, Any]) -> Case:
+def resumed(
+    stored: Case,
+    first: dict[str, Any],
+    case: Case,
+    overrides: dict[str, Any],
+    parameters: Mapping[str, float] | None = None,
+) -> Case:
     """The stored case, perhaps with a later end. `first` is the case as it was first given.
 
     The flags of the first launch need not be repeated, and nothing but the end may change.
     """
     if stored.time is None or case.time is None:
         raise InputError("only a DNS can be resumed, not given snapshots")
+    for name, value in (parameters or {}).items():
+        require_known("parameter", name, stored.parameters)
+        if value != stored.values[name]:
+            raise _refusal(name, value, stored.values[name])
     old, unflagged, asked = (
         _flattened(t) for t in (to_table(stored), first["case"], to_table(case))
     )
     wanted: dict[str, Any] = {
         key: asked.get(key) for key in asked | unflagged if asked.get(key) != unflagged.get(key)
     }
-    section = "burgers" if case.burgers else "flow"
-    wanted |= {f"{'time' if k in _TIME_KEYS else section}.{k}": v for k, v in overrides.items()}
+    wanted |= {_place(case, key): value for key, value in overrides.items()}
 
     t_end = wanted.pop("time.t_end", stored.time.t_end)
     schedule = stored.time.extended(t_end) if not t_end <= stored.time.t_end else stored.time
@@ -56,13 +69,33 @@ def resumed(stored: Case, first: dict[str, Any], case: Case, overrides: dict[str
     if wanted.get("time.snapshots") in (first["snapshots"], schedule.snapshots):
         del wanted["time.snapshots"]
     for key, value in wanted.items():
-        if key.split(".")[0] not in ("name", "description", "rom") and value != old.get(key):
-            raise InputError(
-                f"cannot resume with {key} = {value}: the run has {old.get(key)}. Only t_end may "
-                "change; for other settings choose a new folder"
-            )
+        if key.split(".")[0] not in _FREE_ON_RESUME and value != old.get(key):
+            raise _refusal(key, value, old.get(key))
     is_edited = any(key.startswith("rom.") for key in wanted)
     return replace(stored, time=schedule, rom=case.rom if is_edited else stored.rom)
+
+
+def _refusal(key: str, asked: Any, stored: Any) -> InputError:
+    return InputError(
+        f"cannot resume with {key} = {asked}: the run has {stored}. Only t_end may change; for "
+        "other settings choose a new folder"
+    )
+
+
+def _place(case: Case, key: str) -> str:
+    """The dotted key that a flag sets."""
+    return f"{'time' if key in _TIME_KEYS else 'burgers' if case.burgers else 'flow'}.{key}"
+
+
+def _formulas_left(case: Case, overrides: dict[str, Any]) -> dict[str, str]:
+    """A flag replaces a formula, unless the run would then belie a parameter that varies."""
+    formulas = dict(case.formulas)
+    varying = {k: v for k, v in case.parameters.items() if isinstance(v, Parameter) and v.range}
+    for key in overrides:
+        formula = formulas.pop(_place(case, key), "")
+        if names := names_in(formula, varying):
+            raise InputError(f"{key} is {formula!r} in this case: use --param {min(names)}=VALUE")
+    return formulas
 
 
 def _changed_schedule(old: Schedule, changes: dict[str, Any]) -> Schedule:

@@ -1,11 +1,13 @@
 """The full-order run."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from adrom.cases.case import Case, load_case
 from adrom.cases.overrides import overridden, resumed
 from adrom.cases.schema import to_table
 from adrom.runs.folder import Folder, RunFolder, as_run
+from adrom.runs.warm_start import read_start, recall_start, require_same_start
 from adrom.support.capacity import require_memory, require_snapshot_room
 from adrom.support.progress import progress
 from fom.backend.parallel import from_root, on_root
@@ -19,6 +21,8 @@ def run_dns(
     *,
     resume: bool = False,
     overwrite: bool = False,
+    start: Folder | None = None,
+    parameters: Mapping[str, float] | None = None,
     **overrides: Any,
 ) -> dict[str, Any]:
     """Run a case, alone or on all ranks, and keep its snapshots in the folder `out`.
@@ -27,24 +31,30 @@ def run_dns(
         case: A built-in name, a TOML file or a `Case`.
         resume: Continue the run in `out` if there is one. A later `t_end` extends it.
         overwrite: Replace the run in `out`.
+        start: A run on the same mesh, whose last snapshot is the initial field at t = 0.
+        parameters: Values for some of the case's [parameters].
         overrides: nu, cells, scheme, dt, t_end, snapshots or snapshot_start.
 
     Returns:
-        "dofs", "steps", "seconds", "snapshots", "ranks", and a flow's forces.
+        "dofs", "steps", "seconds", "snapshots", "ranks", "parameters", and a flow's forces.
     """
     given, run = load_case(case), as_run(out)
     overrides = {key: value for key, value in overrides.items() if value is not None}
     if resume and run.holds_run():
         with run.locked():
-            case = resumed(run.case, run.record.get("first", {}), given, overrides)
+            case = resumed(run.case, run.record.get("first", {}), given, overrides, parameters)
+            require_same_start(run, start)
             on_root(run.comm, lambda: run.store.path.mkdir(exist_ok=True))
             if not from_root(run.comm, (run.store.path / "mesh.h5").exists):
                 run.store.write_mesh(on_root(run.comm, lambda: create_mesh(run.case.problem)))
-            stepper = _create_stepper(case, run, run.store.read_mesh())
+            mesh = run.store.read_mesh()
+            stepper = _create_stepper(case, run, mesh)
+            if warm := recall_start(run, mesh, stepper.space):
+                stepper.start_from(warm.rows)
             run.update(case=to_table(case), status="running")
             return _march(run, stepper)
 
-    case = overridden(given, overrides)
+    case = overridden(given.with_parameters(parameters), overrides)
     assert case.time is not None
     run.require_free(overwrite)
     size = case.problem.memory_estimate() / run.comm.size
@@ -52,9 +62,13 @@ def run_dns(
     # Everything that can refuse the case comes before anything is written or removed.
     mesh = on_root(run.comm, lambda: create_mesh(case.problem))
     stepper = _create_stepper(case, run, mesh)
+    if warm := None if start is None else read_start(start, mesh, stepper.space):
+        stepper.start_from(warm.rows)
     with run.locked():
         first = {"case": to_table(given), "snapshots": case.time.snapshots}
-        run.start(case, overwrite, first=first)
+        run.start(case, overwrite, first=first, **({"start": warm.describe()} if warm else {}))
+        if warm:
+            warm.keep(run)
         run.store.write_mesh(mesh)
         return _march(run, stepper)
 
@@ -87,6 +101,7 @@ def _march(run: RunFolder, stepper: Any) -> dict[str, Any]:
         raise
     summary = {"dofs": stepper.dofs, "steps": schedule.steps, "seconds": seconds}
     summary |= {"snapshots": schedule.snapshots, "ranks": run.comm.size}
+    summary |= {"parameters": run.case.values}
     summary |= run.case.problem.summarise(run.series())
     run.update(status="finished", dns=summary)
     return summary

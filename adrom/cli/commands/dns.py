@@ -4,13 +4,26 @@ import argparse
 from typing import Any
 
 import adrom
-from adrom.cli.flags import (
-    output_folder,
-)
+from adrom.cli.flags import output_folder
 from adrom.cli.outcome import Outcome
 from adrom.support import tables
 
 PURPOSE = "a full-order run, alone or under mpiexec"
+
+
+class _SetParameter(argparse.Action):
+    def __call__(self, parser: Any, given: Any, text: Any, flag: str | None = None) -> None:
+        name, _, value = (part.strip() for part in text.partition("="))
+        try:
+            number = float(value)
+        except ValueError:
+            raise argparse.ArgumentError(
+                self, f"{text!r} is not NAME=VALUE with a number, as in re=100"
+            ) from None
+        earlier = getattr(given, self.dest) or {}
+        if name in earlier:
+            raise argparse.ArgumentError(self, f"{name} is given twice: a run takes one value")
+        setattr(given, self.dest, earlier | {name: number})
 
 
 def add_flags(command: argparse.ArgumentParser) -> None:
@@ -24,6 +37,14 @@ def add_flags(command: argparse.ArgumentParser) -> None:
     add("--snapshots", type=int, help="how many snapshots, evenly spaced")
     add("--snapshot-start", type=float, help="time of the first snapshot")
     add("--scheme", help="time scheme of the DNS")
+    add(
+        "--param",
+        dest="parameters",
+        action=_SetParameter,
+        metavar="NAME=VALUE",
+        help="a value for one of the case's parameters; repeat it for others",
+    )
+    add("--start", metavar="DIR", help="start from the last snapshot of a run on the same mesh")
     again = command.add_mutually_exclusive_group()
     again.add_argument("--resume", action="store_true", help="continue or extend the run in DIR")
     again.add_argument("--overwrite", action="store_true", help="replace the run in DIR")
