@@ -9,6 +9,7 @@ from adrom.cases.schema import to_table
 from adrom.runs.folder import Folder, RunFolder, as_run
 from adrom.runs.warm_start import read_start, recall_start, require_same_start
 from adrom.support.capacity import require_memory, require_snapshot_room
+from adrom.support.ownership import require_replaceable
 from adrom.support.progress import progress
 from fom.backend.parallel import from_root, on_root
 from fom.errors import SolverError
@@ -44,6 +45,7 @@ def run_dns(
         with run.locked():
             case = resumed(run.case, run.record.get("first", {}), given, overrides, parameters)
             require_same_start(run, start)
+            on_root(run.comm, lambda: require_replaceable(run.store.path / "series.csv"))
             on_root(run.comm, lambda: run.store.path.mkdir(exist_ok=True))
             if not from_root(run.comm, (run.store.path / "mesh.h5").exists):
                 run.store.write_mesh(on_root(run.comm, lambda: create_mesh(run.case.problem)))
