@@ -6,7 +6,8 @@ Nothing here needs DOLFINx. The names in `__all__` are the public interface.
 from rom.basis.amplitudes import Amplitudes
 from rom.basis.discretisation import Discretisation, MassMatrix
 from rom.basis.pod import Basis, compute_pod
-from rom.basis.reference import Reference, project_snapshots
+from rom.basis.reference import Reference, project_snapshots, with_deviations
+from rom.basis.weights import time_weights
 from rom.checks import InputError
 from rom.models import closures  # noqa: F401  (registers the built-in closures)
 from rom.models.commutation import Derivative, project_derivative
@@ -56,6 +57,8 @@ __all__ = [
     "rank_closures",
     "run_batch",
     "save_model",
+    "time_weights",
     "tune",
+    "with_deviations",
     "with_rates",
 ]

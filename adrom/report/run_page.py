@@ -9,10 +9,12 @@ from adrom.runs.folder import RunFolder
 from adrom.runs.rankings import load_rankings
 from adrom.runs.results import RomResult, load_results
 from adrom.runs.stored_basis import Reduction
+from adrom.runs.verdicts import folder_warnings
 from adrom.support import tables
 
 _ERRORS = (
-    "An error is the root mean square over the snapshot times of the L² distance to the DNS. "
+    "An error is the root mean square over time of the L² distance to the DNS. A relative error "
+    "is that over the DNS's distance from its training mean, so that 1 is no better than the mean. "
     "The projection error is the least that any model on the same modes can have."
 )
 _FILTERED = "The filtered error is against the filtered DNS, an easier target: it ranks nothing."
@@ -26,10 +28,13 @@ def write_run_page(run: RunFolder, reduction: Reduction) -> None:
     results = load_results(run, reduction)
     shown = _labelled(results[-len(COLOURS) :])
     field_sections, mode_plots = _field_sections(run, reduction, shown)
+    rankings = load_rankings(run, reduction)
+    warnings = folder_warnings(run, reduction)
     sections = [
+        *([Section("Warnings", [f"{text.rstrip('.')}." for text in warnings])] if warnings else []),
         _results_section(run, reduction, results, shown),
         *field_sections,
-        *map(_ranking_section, load_rankings(run, reduction)),
+        *map(_ranking_section, rankings),
         Section(
             "POD",
             tables=[[["quantity", "value"], *tables.facts(reduction.summary())]],
@@ -87,10 +92,9 @@ def _results_section(
 
 
 def _ranking_section(ranking: dict) -> Section:
-    warnings = [f"Warning: {text}." for entry in ranking["models"] for text in entry["warnings"]]
     return Section(
         f"Closures at r = {ranking['modes']}",
-        [tables.ranking_caption(ranking), *warnings],
+        [tables.ranking_caption(ranking), *tables.ranking_notes(ranking)],
         [tables.ranking(ranking)],
         list(landscape_plot(ranking)),
     )

@@ -8,7 +8,7 @@ import rom
 from adrom.runs.folder import Folder, RunFolder, as_run
 from adrom.runs.inputs import tabulate
 from adrom.runs.lifting import fluctuations, require_alike
-from adrom.runs.stored_basis import Reduction, load_modes
+from adrom.runs.stored_basis import Reduction, load_modes, load_training_mean
 from fom.backend.parallel import from_root, on_root
 from rom.archive import read_archive, write_archive
 
@@ -35,6 +35,12 @@ def other_reference(folder: Folder, reduction: Reduction, other: Folder) -> rom.
     source = RunFolder(other, run.comm)
     require_alike(run, source)
     reference = _project(run, source, reduction, None)
+    space = run.physics.space
+    wholes, mean = (
+        source.store.snapshots(space.rows),
+        load_training_mean(run, reduction, space.rows),
+    )
+    reference = rom.with_deviations(reference, space, wholes, mean, reduction.memory)
     signals, times = source.case.problem.amplitudes(), reference.times
     return replace(reference, amplitudes=tabulate(signals, times[0], times[-1], len(times)))
 

@@ -10,6 +10,7 @@ import numpy as np
 import rom
 from adrom.runs.folder import RunFolder
 from adrom.runs.stored_basis import Reduction
+from adrom.support.ownership import require_replaceable
 from adrom.support.records import library_versions, read_record, to_json, write_record
 from rom.archive import read_archive, write_archive, write_atomically
 
@@ -45,6 +46,8 @@ def result_folder(run: RunFolder, simulation: rom.Simulation) -> Path:
 
 
 def save_result(folder: Path, result: RomResult, reduction: Reduction) -> None:
+    names = ("model.h5", "series.csv", "trajectory.h5", "result.json")
+    require_replaceable(*(folder / name for name in names))
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "result.json").unlink(missing_ok=True)  # written last, it marks a whole result
     trajectory = result.trajectory
@@ -59,18 +62,24 @@ def save_result(folder: Path, result: RomResult, reduction: Reduction) -> None:
     write_record(folder / "result.json", "result", stamps | {"summary": result.summary})
 
 
+def load_summaries(run: RunFolder, reduction: Reduction) -> dict[Path, dict[str, Any]]:
+    """Of each result on the run's present basis by its folder, oldest first. Not collective."""
+    paths = sorted(run.path.glob("roms/*/result.json"), key=lambda p: (p.stat().st_mtime_ns, p))
+    records = {path.parent: read_record(path, "result") for path in paths}
+    return {
+        folder: record["summary"]
+        for folder, record in records.items()
+        if record["basis"] == reduction.identity and record["summary"]["modes"] <= reduction.modes
+    }
+
+
 def load_results(run: RunFolder, reduction: Reduction) -> list[RomResult]:
     """The results that were computed on the run's present basis, oldest first. Not collective."""
     results = []
-    for path in sorted(
-        run.path.glob("roms/*/result.json"), key=lambda p: (p.stat().st_mtime_ns, p)
-    ):
-        record = read_record(path, "result")
-        summary = record["summary"]
-        if record["basis"] == reduction.identity and summary["modes"] <= reduction.modes:
-            simulation = rom.load_model(path.with_name("model.h5"))
-            tree = read_archive(path.with_name("trajectory.h5"), "trajectory")
-            ending = summary["diverged_at"], summary["online_seconds"]
-            trajectory = rom.Trajectory(simulation.model, tree["times"], tree["states"], *ending)
-            results.append(RomResult(simulation, trajectory, summary))
+    for folder, summary in load_summaries(run, reduction).items():
+        simulation = rom.load_model(folder / "model.h5")
+        tree = read_archive(folder / "trajectory.h5", "trajectory")
+        ending = summary["diverged_at"], summary["online_seconds"]
+        trajectory = rom.Trajectory(simulation.model, tree["times"], tree["states"], *ending)
+        results.append(RomResult(simulation, trajectory, summary))
     return results

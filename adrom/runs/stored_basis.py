@@ -1,12 +1,13 @@
 """A run's basis and reduced operators, as they are kept in its folder."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
 import rom
 from adrom.runs.folder import Folder, RunFolder, as_run
+from adrom.support.ownership import require_replaceable
 from fom.backend.parallel import from_root, on_root, share
 from fom.errors import InputError
 from fom.storage.arrays import open_arrays, write_arrays
@@ -70,13 +71,14 @@ class Reduction:
 
 
 def save_reduction(
-    run: RunFolder, reduction: Reduction, modes: np.ndarray, lifts: np.ndarray
+    run: RunFolder, reduction: Reduction, modes: np.ndarray, lifts: np.ndarray, mean: np.ndarray
 ) -> None:
     folder = run.path / "pod"
     tree = asdict(reduction)
     tree["training_runs"] = {str(index): part for index, part in enumerate(tree["training_runs"])}
+    on_root(run.comm, lambda: require_replaceable(folder / "operators.h5"))
     on_root(run.comm, lambda: folder.mkdir(exist_ok=True))
-    arrays = {"modes": modes, "lifts": lifts}
+    arrays = {"modes": modes, "lifts": lifts, "mean": mean}
     write_arrays(folder / "modes.h5", "modes", {"identity": reduction.identity}, arrays, run.comm)
     on_root(run.comm, lambda: write_archive(folder / "operators.h5", "operators", tree))
 
@@ -98,6 +100,8 @@ def load_reduction(folder: Folder) -> Reduction:
     tree["reference"] = reference_from(tree["reference"])
     tree["projected"] = tree["projected"] and operators_from(tree["projected"])
     reduction = Reduction(**tree)
+    if reduction.reference.deviations is None:
+        reduction = replace(reduction, reference=_with_reduced_deviations(reduction))
 
     pooled = (RunFolder(run.path / other, run.comm) for other in reduction.pool)
     for each, fingerprint in zip([run, *pooled], reduction.fingerprints, strict=True):
@@ -108,6 +112,32 @@ def load_reduction(folder: Folder) -> Reduction:
                 f"Run `adrom pod {run.path}` again"
             )
     return reduction
+
+
+def _with_reduced_deviations(reduction: Reduction) -> rom.Reference:
+    """Format 1 lacks the distances from the training mean, so they are taken on the modes."""
+    run, operators = reduction.reference, reduction.projected
+    x, gram = run.coefficients, np.eye(reduction.modes)
+    if operators:
+        x, gram = operators.amplitudes.extend(run.times, x), operators.gram
+    x = x - _reduced_mean(reduction)[: len(gram)]
+    return replace(run, deviations=np.sum((x @ gram) * x, axis=1) + run.remainders)
+
+
+def _reduced_mean(reduction: Reduction) -> np.ndarray:
+    """The training mean of the coefficients and inputs."""
+    inputs = reduction.projected.amplitudes if reduction.projected else rom.Amplitudes()
+    windows = [inputs.extend(run.times, run.coefficients) for run in reduction.training_runs]
+    return np.vstack(windows).mean(axis=0)
+
+
+def load_training_mean(run: RunFolder, reduction: Reduction, rows: range) -> np.ndarray:
+    """(rows,) the mean over time of the whole training snapshots."""
+    file = from_root(run.comm, lambda: open_arrays(run.path / "pod" / "modes.h5", "modes"))
+    if "mean" in file.entries:
+        return file.read("mean", rows, run.comm)
+    fields = np.hstack(load_modes(run, reduction, rows))
+    return fields @ _reduced_mean(reduction)[: fields.shape[1]]
 
 
 def load_modes(

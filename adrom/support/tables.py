@@ -54,6 +54,7 @@ def ranking(summary: dict[str, Any]) -> Table:
             "model": entry["model"],
             "training score": cell(entry["training_error"]),
             "error": "diverged" if entry["diverged"] else cell(entry["error"]),
+            "relative": cell(entry.get("relative_error"), 3),
             "/ projection": cell(_ratio(entry["error"], summary["projection_error"]), 3),
             "energy / DNS": cell(_ratio(entry["energy"], summary["dns_energy"]), 3),
             "parameters": describe(entry["parameters"]),
@@ -71,6 +72,16 @@ def ranking_caption(summary: dict[str, Any]) -> str:
     )
 
 
+def ranking_notes(summary: dict[str, Any]) -> list[str]:
+    """What tuning found of single models."""
+    return [f"Note: {text}." for entry in summary["models"] for text in entry["warnings"]]
+
+
+def all_warnings(summaries: Sequence[dict[str, Any]]) -> list[str]:
+    """The warnings of several results, each once."""
+    return list(dict.fromkeys(text for each in summaries for text in each.get("warnings", ())))
+
+
 def _rom_row(summary: dict[str, Any]) -> dict[str, str]:
     has_beyond = cell(summary["projection_error_beyond"]) != _NONE
     suffix = "_inside" if has_beyond else ""
@@ -80,8 +91,10 @@ def _rom_row(summary: dict[str, Any]) -> dict[str, str]:
         "model": summary["model"],
         "r": str(summary["modes"]),
         "error": ending or cell(summary["error" + suffix]),
+        "relative": cell(summary.get("relative_error" + suffix), 3),
         "projection": cell(summary["projection_error" + suffix]),
         "error beyond": cell(summary["error_beyond"]),
+        "relative beyond": cell(summary.get("relative_error_beyond"), 3),
         "projection beyond": cell(summary["projection_error_beyond"]),
         "energy / DNS": cell(_ratio(summary["energy_beyond"], summary["dns_energy_beyond"]), 3),
         "error filtered": cell(summary["error_filtered"]),

@@ -13,13 +13,22 @@ from adrom.runs.projections import other_reference
 from adrom.runs.rankings import load_rankings, ranking_folder
 from adrom.runs.rom_setup import create_simulation, create_training
 from adrom.runs.stored_basis import Reduction
+from adrom.support.ownership import require_replaceable
 from adrom.support.progress import progress
 from adrom.support.records import write_record
 from adrom.workflows.pod import ensure_reduction
 from fom.backend.parallel import from_root
 from fom.errors import InputError, SolverError
+from rom.basis.weights import time_mean
 from rom.checks import require_count, require_known
 from rom.tuning.error_against_dns import score
+from rom.tuning.trust import score_warnings
+
+_WHERE = {
+    "against": "on the unseen run",
+    "beyond": "beyond the training window",
+    "training": "on the training data",
+}
 
 logger = logging.getLogger("adrom")
 
@@ -40,8 +49,9 @@ def run_compare(
     its training window; else on the training data. "scored_on" says which. It decides nothing.
 
     Returns:
-        "projection_error", "scored_on", "best" (the saved model) and "models": best training
-        score first, each with "model", "parameters", "training_error", "error" and "diverged".
+        "projection_error", "scored_on", "best" (the saved model), its "relative_error",
+        "warnings", and "models": best training score first, each with "model", "parameters",
+        "training_error", "error", "relative_error" and "diverged".
     """
     run = as_run(folder)
     names = list(dict.fromkeys(models or rom.closure_names()))
@@ -68,10 +78,13 @@ def run_compare(
             "scored_on": scored_on,
             "against": None if against is None else str(Path(against)),
             "projection_error": scored.projection_error,
-            "dns_energy": float(scored.fluctuation_energy().mean()),
+            "dns_energy": float(time_mean(scored.times, scored.fluctuation_energy())),
             "best": str(path / "best.h5") if has_winner else None,
+            "relative_error": entries[0]["relative_error"],
             "models": entries,
         }
+        summary["warnings"] = _winner_warnings(summary)
+        require_replaceable(path / "ranking.json", path / "best.h5")
         path.mkdir(parents=True, exist_ok=True)
         (path / "ranking.json").unlink(missing_ok=True)
         if has_winner:
@@ -85,14 +98,15 @@ def run_compare(
         return summary
 
     summary = from_root(run.comm, rank_and_save)
-    for entry in summary["models"]:
-        for warning in entry["warnings"]:
-            logger.warning(warning)
+    for warning in summary["warnings"]:
+        logger.warning(warning)
     return summary
 
 
-def best_model(run: RunFolder, reduction: Reduction, modes: int | None) -> rom.Simulation:
-    """The winner of the last comparison on `modes` modes, which is run if there is none."""
+def best_model(
+    run: RunFolder, reduction: Reduction, modes: int | None
+) -> tuple[rom.Simulation, dict[str, Any]]:
+    """The winner and summary of the last comparison on `modes` modes, which is run if need be."""
     rankings = from_root(run.comm, lambda: load_rankings(run, reduction))
     matching = [ranking for ranking in rankings if modes in (None, ranking["modes"])]
     if not matching:
@@ -100,9 +114,17 @@ def best_model(run: RunFolder, reduction: Reduction, modes: int | None) -> rom.S
     ranking = matching[-1] if matching else run_compare(run, modes)
     if ranking["best"] is None:
         raise SolverError("every closure diverged on the training data. Try a smaller --dt")
-    return from_root(
-        run.comm, lambda: rom.load_model(ranking_folder(run, ranking["modes"]) / "best.h5")
-    )
+    path = ranking_folder(run, ranking["modes"]) / "best.h5"
+    return from_root(run.comm, lambda: rom.load_model(path)), ranking
+
+
+def _winner_warnings(summary: dict[str, Any]) -> list[str]:
+    best, where = summary["models"][0], _WHERE[summary["scored_on"]]
+    if summary["best"] is None:
+        return ["every closure diverged on the training data"]
+    if best["diverged"]:
+        return [f"the first-ranked '{best['model']}' diverged {where}"]
+    return list(score_warnings(best["model"], summary | best, summary["objective"], where))
 
 
 def _scoring_data(
@@ -128,6 +150,7 @@ def _entry(tuned: rom.Tuned, trajectory: rom.Trajectory, scored: rom.Reference) 
         "parameters": tuned.model.parameters,
         "training_error": tuned.score,
         "error": scores["error"],
+        "relative_error": scores["relative_error"],
         "energy": scores["energy"],
         "diverged": trajectory.diverged or not np.isfinite(tuned.score),
         "warnings": tuned.warnings,

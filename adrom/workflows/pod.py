@@ -21,7 +21,9 @@ from adrom.runs.lifting import (
 from adrom.runs.stored_basis import Reduction, has_reduction, load_reduction, save_reduction
 from adrom.support.progress import progress
 from fom.errors import InputError, require_finite
-from rom.basis.columns import DEFAULT_MEMORY, joined, leading
+from rom.basis.columns import DEFAULT_MEMORY, chunk_width, column_mean, joined, leading
+from rom.basis.discretisation import longest_rows
+from rom.basis.weights import pooled_weights
 
 _SPARE_MODES = 32  # kept by default, so that most ROMs need no new projection
 
@@ -109,9 +111,12 @@ def _reduce(
             ]
         )
         at_most = None if energy else max(_SPARE_MODES, run.case.rom.modes)
+        weights = pooled_weights([s.times[:n] for s, n in zip(stores, counts, strict=True)])
         basis = rom.compute_pod(
-            training, space, modes, energy, center, at_most=at_most, memory=memory
+            training, space, modes, energy, center, at_most=at_most, weights=weights, memory=memory
         )
+        whole = joined([leading(s, n) for s, n in zip(stores, counts, strict=True)])
+        mean = column_mean(whole, chunk_width(longest_rows(space), memory), weights)
         lifts[:, 0] += basis.mean
         report_done(1)
         lacks, operators = _what_is_lacking(runs), None
@@ -128,7 +133,9 @@ def _reduce(
             kept = len(store.times) if each is run else count
             data = leading(fluctuations(each, store, lifts), kept), store.times[:kept]
             nu = each.case.problem.nu
-            references.append(rom.project_snapshots(space, basis.modes, *data, nu, memory=memory))
+            projected = rom.project_snapshots(space, basis.modes, *data, nu, memory=memory)
+            wholes = leading(store, kept)
+            references.append(rom.with_deviations(projected, space, wholes, mean, memory))
             window = references[-1].at(slice(count))
             if each is not run:
                 signals, (first, last) = each.case.problem.amplitudes(), store.times[[0, -1]]
@@ -140,6 +147,7 @@ def _reduce(
             windows.append(window)
 
     fingerprints = [store.fingerprint for store in stores]
+    recipe = (fingerprints, counts, center) + (() if weights is None else ("weighted",))
     reduction = Reduction(
         eigenvalues=basis.eigenvalues,
         orthonormality=basis.orthonormality(space),
@@ -149,13 +157,13 @@ def _reduce(
         center=center,
         pool=[os.path.relpath(other.path.resolve(), run.path.resolve()) for other in others],
         fingerprints=fingerprints,
-        identity=hashlib.sha256(repr((fingerprints, counts, center)).encode()).hexdigest(),
+        identity=hashlib.sha256(repr(recipe).encode()).hexdigest(),
         lacks=lacks,
         asked_end=train_end,
         memory=memory,
         seconds=run.comm.bcast(time.perf_counter() - start),
     )
-    save_reduction(run, reduction, basis.modes, lifts)
+    save_reduction(run, reduction, basis.modes, lifts, mean)
     return reduction
 
 

@@ -5,6 +5,8 @@ from pathlib import Path
 
 from adrom.runs.folder import Folder, RunFolder, as_run
 from adrom.runs.results import load_results
+from adrom.runs.stored_basis import load_reduction
+from adrom.runs.verdicts import folder_warnings
 from adrom.workflows.pod import ensure_reduction
 from adrom.workflows.rom import run_rom
 from fom.backend.parallel import SERIAL, from_root, on_root
@@ -32,3 +34,13 @@ def write_report(folder: Folder) -> Path:
 
     on_root(run.comm, write)
     return run.path / "report.html"
+
+
+def report_warnings(folder: Folder) -> list[str]:
+    """The warnings at the head of a folder's report, which are logged as well."""
+    run = as_run(folder)
+    reduction = load_reduction(run)
+    warnings = from_root(run.comm, lambda: folder_warnings(run, reduction))
+    for warning in warnings:
+        logger.warning(warning)
+    return warnings

@@ -17,7 +17,8 @@ from fom.backend.parallel import from_root, on_root
 from fom.errors import InputError
 from rom.checks import require_count, require_known
 from rom.models.registry import REQUIRED, find_closure
-from rom.tuning.error_against_dns import score
+from rom.tuning.error_against_dns import SCORES, score
+from rom.tuning.trust import score_warnings
 
 logger = logging.getLogger("adrom")
 
@@ -53,12 +54,14 @@ def run_rom(
         raise InputError(f"auto chooses its own parameters: drop {', '.join(parameters)}")
     reduction = ensure_reduction(run, None if modes is None else require_count("modes", modes, 1))
     if model == "auto":
-        built, training = _winner(run, reduction, modes, dt, scheme)
+        built, training, warnings = _winner(run, reduction, modes, dt, scheme)
         tuned = True
     else:
         modes = modes or min(run.case.rom.modes, reduction.modes)
         training = create_training(run, reduction, modes, dt, scheme)
-        built, tuned = from_root(run.comm, lambda: _create_model(run, model, training, parameters))
+        built, tuned, warnings = from_root(
+            run.comm, lambda: _create_model(run, model, training, parameters)
+        )
 
     reference = reduction.reference.truncated(built.modes)
     simulation = create_simulation(run, built, reference, training.dt, training.scheme, t_end)
@@ -67,15 +70,14 @@ def run_rom(
         nu, noise=noise, seed=run.case.rom.seed if seed is None else seed
     )
     require_stable(simulation)
-    if simulation.model.nu != reference.nu:
-        logger.warning(
-            f"The errors are distances to this run's DNS, which has nu = {reference.nu:g}. "
-            "To score another nu, use `adrom compare --against` a DNS of it."
-        )
     trajectory = from_root(run.comm, simulation.run)
     path = result_folder(run, simulation)
     summary = _describe(simulation, trajectory) | {"tuned": tuned, "file": str(path / "model.h5")}
     summary |= _errors(run, reduction, reference, trajectory) | _forces(run, reduction, trajectory)
+    summary["scored_at_nu"] = reference.nu
+    summary["warnings"] = [*warnings, *_warnings(summary, training.objective)]
+    for warning in summary["warnings"]:
+        logger.warning(warning)
     result = RomResult(simulation, trajectory, summary)
     on_root(run.comm, lambda: save_result(path, result, reduction))
     return result
@@ -83,21 +85,20 @@ def run_rom(
 
 def _winner(
     run: RunFolder, reduction: Reduction, modes: int | None, dt: float | None, scheme: str | None
-) -> tuple[rom.Model, rom.Training]:
-    """The best model, stepped as it was tuned unless the caller says otherwise."""
-    best = best_model(run, reduction, modes)
-    step = best.dt if dt is None else dt
+) -> tuple[rom.Model, rom.Training, list[str]]:
+    """The best model, stepped as it was tuned unless the caller says otherwise, and warnings."""
+    best, ranking = best_model(run, reduction, modes)
+    step, warnings = best.dt if dt is None else dt, []
     if step != best.dt and best.model.after_step is not None:
-        logger.warning(f"'{best.model.name}' acts once a step, and was tuned at dt = {best.dt:g}.")
-    return best.model, create_training(
-        run, reduction, best.model.modes, step, scheme or best.scheme
-    )
+        warnings.append(f"'{best.model.name}' acts once a step, and was tuned at dt = {best.dt:g}")
+    stepping = step, scheme or best.scheme, ranking["objective"]
+    return best.model, create_training(run, reduction, best.model.modes, *stepping), warnings
 
 
 def _create_model(
     run: RunFolder, name: str, training: rom.Training, parameters: dict[str, Any]
-) -> tuple[rom.Model, bool]:
-    """The model, and whether it learned from the training window."""
+) -> tuple[rom.Model, bool, list[str]]:
+    """The model, whether it learned from the training window, and the warnings of its tuning."""
     closure = find_closure(name)
     if name in ("ed", "ad"):  # the case's values are the paper's models', and suit no other
         stated = {"delta": run.case.rom.delta, "mu": run.case.rom.mu}
@@ -106,16 +107,33 @@ def _create_model(
     missing = [key for key, value in closure.completed(parameters).items() if value is REQUIRED]
     if not missing:
         model = rom.create_model(name, training.operators, training.runs, **parameters)
-        return model, "data" in closure.arguments
+        return model, "data" in closure.arguments, []
     logger.info(f"Tuning {' and '.join(missing)} of '{name}' on the training window.")
     # Giving any parameter settles the filter: its default is not searched behind the user's back.
     settled = closure.defaults(parameters) if parameters else {}
     tuned = rom.tune(
         name, training, **{k: v for k, v in settled.items() if v is not REQUIRED} | parameters
     )
-    for warning in tuned.warnings:
-        logger.warning(warning)
-    return tuned.model, True
+    return tuned.model, True, tuned.warnings
+
+
+def _warnings(summary: dict[str, Any], objective: str) -> list[str]:
+    """What a ROM's own figures say against it."""
+    name, warnings = summary["model"], []
+    if summary["diverged"]:
+        warnings.append(f"'{name}' diverged at t = {summary['diverged_at']:g}")
+    if summary["nu"] != summary["scored_at_nu"]:
+        warnings.append(
+            f"error and relative_error are against another flow: this ROM has nu = "
+            f"{summary['nu']:g}, and the DNS nu = {summary['scored_at_nu']:g}. To score it, use "
+            "`adrom compare --against` a DNS of its own nu"
+        )
+    if warnings:
+        return warnings
+    for suffix, where in (("_beyond", "beyond"), ("_inside", "inside")):
+        scores = {key: summary[key + suffix] for key in SCORES}
+        warnings += score_warnings(name, scores, objective, f"{where} the training window")
+    return warnings[:1]
 
 
 def _describe(simulation: rom.Simulation, trajectory: rom.Trajectory) -> dict[str, Any]:
@@ -146,7 +164,7 @@ def _errors(
         scores = score(times, trajectory.coefficients, reference.at(window))
         errors |= {key + suffix: value for key, value in scores.items()}
     if trajectory.diverged:
-        errors["error"] = np.nan
+        errors["error"] = errors["relative_error"] = np.nan
     elif model.parameters.get("filter") == "differential" and not np.array_equal(
         model.encode, np.eye(model.modes)
     ):

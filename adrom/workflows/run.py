@@ -4,6 +4,7 @@ from typing import Any
 
 from adrom.cases.case import Case, load_case
 from adrom.runs.folder import Folder, as_run
+from adrom.support.tables import all_warnings
 from adrom.workflows.dns import run_dns
 from adrom.workflows.pod import ensure_reduction, run_pod
 from adrom.workflows.report import write_report
@@ -24,7 +25,8 @@ def run_all(
     """DNS, POD, the case's ROMs and the report. The arguments are those of `run_dns`.
 
     Returns:
-        The summaries "dns", "pod" and "roms" (a list), and the path of the "report".
+        The summaries "dns", "pod" and "roms" (a list), the "warnings" of them all, and the path
+        of the "report".
     """
     case, run = load_case(case), as_run(out)
     for name in case.rom.models:
@@ -38,4 +40,5 @@ def run_all(
     # A steady case has two snapshots and no dynamics to reduce.
     models = run.case.rom.models if dns["steps"] > 1 else ()
     roms = [run_rom(run, name, modes).summary for name in models]
-    return {"dns": dns, "pod": reduction.summary(), "roms": roms, "report": str(write_report(run))}
+    summary = {"dns": dns, "pod": reduction.summary(), "roms": roms}
+    return summary | {"warnings": all_warnings([dns, *roms]), "report": str(write_report(run))}

@@ -62,6 +62,22 @@ def minus(matrix: Columns, fields: np.ndarray, weights: np.ndarray) -> Columns:
     return LazyColumns(matrix.shape, read) if fields.any() else matrix
 
 
+def scaled(matrix: Columns, factors: np.ndarray) -> Columns:
+    """Each column times its factor."""
+    return LazyColumns(
+        matrix.shape, lambda start, stop: matrix[:, start:stop] * factors[start:stop]
+    )
+
+
+def column_mean(matrix: Columns, width: int, weights: np.ndarray | None = None) -> np.ndarray:
+    """(rows,) the mean of the columns, read `width` at a time. The `weights` have the mean 1."""
+    parts = (
+        chunk.sum(axis=1) if weights is None else chunk @ weights[columns]
+        for columns, chunk in chunks(matrix, width)
+    )
+    return sum(parts, np.zeros(matrix.shape[0])) / matrix.shape[1]
+
+
 def chunk_width(rows: int, memory: float) -> int:
     """How many columns to read at once within a budget in bytes."""
     return int(np.clip(memory // (8 * rows * _CHUNKS_IN_BUDGET), 1, _WIDEST_CHUNK))

@@ -4,7 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rom.basis.columns import DEFAULT_MEMORY, Columns, chunk_width, chunks, minus
+from rom.basis.columns import (
+    DEFAULT_MEMORY,
+    Columns,
+    chunk_width,
+    chunks,
+    column_mean,
+    minus,
+    scaled,
+)
 from rom.basis.discretisation import Discretisation, longest_rows, total
 from rom.basis.gram import SMALL_PRODUCT, gram_matrix, in_memory_if_small
 from rom.checks import InputError, require_count, require_positive
@@ -43,6 +51,7 @@ def compute_pod(
     center: bool = False,
     *,
     at_most: int | None = None,
+    weights: np.ndarray | None = None,
     memory: float = DEFAULT_MEMORY,
 ) -> Basis:
     """Solve Y Yᵀ M φ = λ φ by the method of snapshots.
@@ -56,16 +65,20 @@ def compute_pod(
         energy: Keep the fewest modes that hold this fraction of Σλ, but no more than `modes`.
         center: Subtract the snapshots' mean first.
         at_most: With neither of those, keep all modes up to the rank or this count.
+        weights: (snapshots,) how much each counts, such as the `time_weights` of uneven times.
         memory: Bytes of work arrays on each rank. A smaller budget reads Y more often.
     """
     rows, count = snapshots.shape
     _check(snapshots, discretisation, modes, energy, memory)
     width = chunk_width(longest_rows(discretisation), memory)
     mean, mean_energy = np.zeros(rows), 0.0
+    weights = None if weights is None else _normalised(weights, count)
     if center:
-        mean = sum((chunk.sum(axis=1) for _, chunk in chunks(snapshots, width)), mean) / count
+        mean = column_mean(snapshots, width, weights)
         mean_energy = count * float(gram_matrix(mean[:, None], discretisation)[0, 0])
         snapshots = minus(snapshots, mean[:, None], np.ones((1, count)))
+    if weights is not None:
+        snapshots = scaled(snapshots, np.sqrt(weights))
 
     snapshots = in_memory_if_small(snapshots, discretisation, memory)
     found, settled, remainder = np.empty((rows, 0)), np.empty(0), snapshots
@@ -78,8 +91,8 @@ def compute_pod(
         floor = _ROUND_OFF**2 * (eigenvalues[0] + mean_energy)
         resolved = int(np.sum(values > max(_RESOLVED * values[0], floor)))
         new = max(0, min(resolved, wanted - len(settled)))
-        weights = _with_fixed_signs(vectors[:, :new]) / np.sqrt(values[:new])
-        found = _extended(found, remainder, weights, width)
+        mixture = _with_fixed_signs(vectors[:, :new]) / np.sqrt(values[:new])
+        found = _extended(found, remainder, mixture, width)
         if new:
             _orthonormalise(found, discretisation, memory)
         settled = eigenvalues[: found.shape[1]]
@@ -117,6 +130,13 @@ def _check(
             f"the snapshots have shape {snapshots.shape}, but must be one or more columns of "
             f"{len(discretisation.rows)} rows"
         )
+
+
+def _normalised(weights: np.ndarray, count: int) -> np.ndarray:
+    weights = np.asarray(weights, dtype=float)
+    if weights.shape != (count,) or not np.all((weights > 0) & np.isfinite(weights)):
+        raise InputError(f"weights must be {count} positive numbers, one for each snapshot")
+    return weights / weights.mean()
 
 
 def _eigenpairs(discretisation: Discretisation, gram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

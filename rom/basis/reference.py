@@ -11,7 +11,10 @@ import numpy as np
 from rom.basis.amplitudes import Amplitudes
 from rom.basis.columns import DEFAULT_MEMORY, Columns, chunk_width, chunks
 from rom.basis.discretisation import Discretisation, longest_rows, total
+from rom.basis.weights import time_mean
 from rom.checks import InputError, require_count
+
+_STEADY = 1e-10  # of a field's size: a smaller spread is round-off
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +28,8 @@ class Reference:
         nu: The viscosity of the run.
         rates: (T, r) da/dt that the full equations give, where it was computed.
         amplitudes: The inputs of the run, where they are not those of the operators.
+        deviations: (T,) squared L² distances of the whole snapshots from the training mean. By
+            default that mean is what was subtracted from them.
     """
 
     times: np.ndarray
@@ -33,11 +38,18 @@ class Reference:
     nu: float
     rates: np.ndarray | None = None
     amplitudes: Amplitudes | None = None
+    deviations: np.ndarray | None = None
 
     @property
     def projection_error(self) -> float:
         """The least `error` that any model on these modes can have."""
-        return float(np.sqrt(self.remainders.mean()))
+        return float(np.sqrt(time_mean(self.times, self.remainders)))
+
+    @property
+    def spread(self) -> float:
+        """The root mean square distance from the training mean, which is that mean's `error`."""
+        squares = 2 * self.fluctuation_energy() if self.deviations is None else self.deviations
+        return float(np.sqrt(time_mean(self.times, squares)))
 
     def errors(self, coefficients: np.ndarray) -> np.ndarray:
         """(T,) L² distances from the snapshots to the fields with `coefficients` (T, r)."""
@@ -49,8 +61,13 @@ class Reference:
         return np.sqrt(np.sum((coefficients - self.coefficients) ** 2, axis=1) + self.remainders)
 
     def error(self, coefficients: np.ndarray) -> float:
-        """sqrt(mean over the times of ‖e‖²). NaN for a run that diverged."""
-        return float(np.sqrt(np.mean(self.errors(coefficients) ** 2)))
+        """sqrt(mean over time of ‖e‖²). NaN for a run that diverged."""
+        return float(np.sqrt(time_mean(self.times, self.errors(coefficients) ** 2)))
+
+    def relative_error(self, coefficients: np.ndarray) -> float:
+        """`error` over `spread`: 1 is no better than the training mean. NaN for a steady run."""
+        size = np.sqrt(2 * self.fluctuation_energy().max())
+        return self.error(coefficients) / self.spread if self.spread > _STEADY * size else np.nan
 
     def fluctuation_energy(self) -> np.ndarray:
         """(T,) ½‖u − mean − lifts‖² of the DNS, what the modes miss included."""
@@ -68,9 +85,9 @@ class Reference:
 
     def at(self, selection: slice | np.ndarray) -> Reference:
         """The run at some of its times, chosen by slice, mask or indices."""
-        rates = None if self.rates is None else self.rates[selection]
-        parts = self.times[selection], self.coefficients[selection], self.remainders[selection]
-        return Reference(*parts, self.nu, rates, self.amplitudes)
+        series = {k: v for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        parts: dict[str, Any] = {key: values[selection] for key, values in series.items()}
+        return replace(self, **parts)
 
 
 def project_snapshots(
@@ -98,6 +115,21 @@ def project_snapshots(
         remainders[columns] = np.einsum("it,it->t", rest, discretisation.apply_mass(rest))
     remainders = np.maximum(total(discretisation, remainders), 0.0)
     return Reference(np.asarray(times, dtype=float), coefficients, remainders, nu)
+
+
+def with_deviations(
+    reference: Reference,
+    discretisation: Discretisation,
+    snapshots: Columns,
+    mean: np.ndarray,
+    memory: float = DEFAULT_MEMORY,
+) -> Reference:
+    """Add the distances of the whole `snapshots` (rows, T) from the training `mean` (rows,)."""
+    squares = np.empty(len(reference.times))
+    for columns, chunk in chunks(snapshots, chunk_width(longest_rows(discretisation), memory)):
+        chunk = chunk - mean[:, None]
+        squares[columns] = np.einsum("it,it->t", chunk, discretisation.apply_mass(chunk))
+    return replace(reference, deviations=np.maximum(total(discretisation, squares), 0.0))
 
 
 def reference_from(tree: dict[str, Any]) -> Reference:

@@ -3,6 +3,9 @@
 import numpy as np
 
 from rom.basis.reference import Reference
+from rom.basis.weights import time_mean
+
+SCORES = "error", "relative_error", "projection_error", "energy", "dns_energy"
 
 
 def at_snapshots(
@@ -19,10 +22,11 @@ def score(times: np.ndarray, coefficients: np.ndarray, reference: Reference) -> 
     """Errors and mean fluctuation energies over the reference's times. NaN where there are none."""
     coefficients, reference = at_snapshots(times, coefficients, reference)
     if len(coefficients) == 0:
-        return dict.fromkeys(("error", "projection_error", "energy", "dns_energy"), np.nan)
+        return dict.fromkeys(SCORES, np.nan)
     return {
         "error": reference.error(coefficients),
+        "relative_error": reference.relative_error(coefficients),
         "projection_error": reference.projection_error,
-        "energy": float(0.5 * np.mean(np.sum(coefficients**2, axis=1))),
-        "dns_energy": float(reference.fluctuation_energy().mean()),
+        "energy": float(0.5 * time_mean(reference.times, np.sum(coefficients**2, axis=1))),
+        "dns_energy": float(time_mean(reference.times, reference.fluctuation_energy())),
     }

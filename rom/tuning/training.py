@@ -14,7 +14,7 @@ from rom.models.operators import Operators
 from rom.models.ranges import Scales
 from rom.models.registry import create_model, find_closure
 from rom.stepping.simulation import Simulation, run_batch
-from rom.tuning.objectives import OBJECTIVES, STATISTICS_WINDOWS
+from rom.tuning.objectives import OBJECTIVES, STATISTICS_WINDOWS, repeated
 
 _TIME_FOLDS = 3
 _BATCH_NUMBERS = 2**23  # in the models and trajectories of one batch
@@ -95,7 +95,7 @@ class Training:
         times = run.times
         # Time-dependent data makes the statistics depend on the window.
         if self.objective == "statistics" and self.operators.amplitudes.count == 0:
-            times = times[0] + np.cumsum([0, *np.tile(np.diff(times), STATISTICS_WINDOWS)])
+            times = repeated(times, 1 + STATISTICS_WINDOWS * (len(times) - 1))
         return Simulation(model.for_run(run), run.coefficients[0], times, self.dt, self.scheme)
 
     def _score(self, run: Reference, folds: list[Any]) -> float:

@@ -31,7 +31,8 @@ def add_flags(command: argparse.ArgumentParser) -> None:
 def execute(closures: str | None, **options: Any) -> Outcome:
     register_closures(closures)
     summary = adrom.run_compare(**options)
-    text = f"{tables.as_text(tables.ranking(summary))}\n\n{tables.ranking_caption(summary)}"
+    lines = tables.ranking_caption(summary), *tables.ranking_notes(summary)
+    text = "\n".join([tables.as_text(tables.ranking(summary)), "", *lines])
     if summary["best"] is None:
         return Outcome(summary, text, "every closure diverged on the training data")
     return Outcome(summary, f"{text}\nBest model: {summary['best']}")
