@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from adrom.cases.case import Case, case_names, load_case
+    from adrom.report.page import Plot
     from adrom.runs.fields import Fields
     from adrom.runs.folder import RunFolder
     from adrom.runs.projections import filtered_reference
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Case",
     "Fields",
+    "Plot",
     "Recorder",
     "Reduction",
     "RomResult",
@@ -51,6 +53,7 @@ __all__ = [
 _MODULES = {
     "Case": "cases.case",
     "Fields": "runs.fields",
+    "Plot": "report.page",
     "Recorder": "workflows.record",
     "Reduction": "runs.stored_basis",
     "RomResult": "runs.results",

@@ -23,6 +23,10 @@ def write_archive(path: Path, kind: str, tree: Tree) -> None:
     with h5py.File(image, "w", libver=("v108", "v108")) as file:
         file.attrs["format"] = np.bytes_(f"adrom-{kind}")
         file.attrs["format_version"] = FORMAT_VERSION
+        if kind != "model":  # which users save where they like
+            file.attrs["written_as"] = np.bytes_(
+                f"{path.absolute().parent.name}/{path.name}".encode()
+            )
         _write_group(file, tree)
         file.attrs["sha256"] = np.bytes_(_digest(file))
     write_atomically(path, image.getvalue())

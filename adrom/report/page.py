@@ -10,6 +10,7 @@ import jinja2
 import matplotlib
 from matplotlib.figure import Figure
 
+from adrom.support.ownership import figure_mark, require_replaceable, written_in
 from adrom.support.tables import Table
 from rom.archive import write_atomically
 
@@ -25,6 +26,19 @@ class Plot:
     name: str
     caption: str
     figure: Figure | Path
+
+    def save(self, folder: Path, formats: Sequence[str] = ("png",), dpi: float = _DPI) -> Path:
+        """Write the plot as PNG or PDF in `folder`, unless it is a file. Returns the first file."""
+        if isinstance(self.figure, Path):
+            return self.figure
+        files = [folder / f"{self.name}.{suffix}" for suffix in formats]
+        require_replaceable(*files)
+        for file, suffix in zip(files, formats, strict=True):
+            image, mark = io.BytesIO(), {"Creator": figure_mark(file)}
+            with matplotlib.rc_context({"pdf.fonttype": 42}):  # journals refuse the default Type 3
+                self.figure.savefig(image, format=suffix, dpi=dpi, metadata=mark)
+            write_atomically(file, image.getvalue())
+        return files[0]
 
 
 @dataclass(frozen=True)
@@ -43,28 +57,22 @@ def create_figure(height: float, width: float = 10.0) -> Figure:
     return Figure(figsize=(width, height), layout="constrained")
 
 
-def save_plot(
-    plot: Plot, folder: Path, formats: Sequence[str] = ("png",), dpi: float = _DPI
-) -> Path:
-    """Write a plot's files in `folder`, unless it is a file already. Returns the first."""
-    if isinstance(plot.figure, Path):
-        return plot.figure
-    files = [folder / f"{plot.name}.{suffix}" for suffix in formats]
-    for file, suffix in zip(files, formats, strict=True):
-        image = io.BytesIO()
-        with matplotlib.rc_context({"pdf.fonttype": 42}):  # journals refuse the default Type 3
-            plot.figure.savefig(image, format=suffix, dpi=dpi)
-        write_atomically(file, image.getvalue())
-    return files[0]
+def save_plot(plot: Plot, folder: Path, formats: Sequence[str], dpi: float) -> Path:
+    return plot.save(folder, formats, dpi)
 
 
 def write_page(path: Path, title: str, lead: str, sections: Sequence[Section]) -> None:
-    """Write the page, and each plot to the folder figures/ beside it."""
+    """Write the page, and each plot to the folder figures/ beside it, in place of ours there."""
     folder = path.with_name("figures")
+    names = {plot.name for section in sections for plot in section.plots}
+    require_replaceable(path)
     folder.mkdir(exist_ok=True)
+    for file in [] if folder.is_symlink() else written_in(folder):
+        if file.stem not in names:
+            file.unlink(missing_ok=True)
 
     def embed(plot: Plot) -> str:
-        image = save_plot(plot, folder).read_bytes()
+        image = plot.save(folder).read_bytes()
         return "data:image/png;base64," + base64.b64encode(image).decode()
 
     environment = jinja2.Environment(

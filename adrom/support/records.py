@@ -8,7 +8,9 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from adrom.support.ownership import require_replaceable
 from fom.errors import InputError
+from fom.storage.marks import place_of
 from rom.archive import write_atomically
 
 FORMAT_VERSION = 2
@@ -21,6 +23,8 @@ def to_json(value: Any, indent: int | None = None) -> str:
 
 def write_record(path: Path, kind: str, record: dict[str, Any]) -> None:
     header = {"format": f"adrom-{kind}", "format_version": FORMAT_VERSION}
+    header["written_as"] = place_of(path)
+    require_replaceable(path)
     write_atomically(path, (to_json(header | record, indent=1) + "\n").encode())
 
 
@@ -30,6 +34,7 @@ def read_record(path: Path, kind: str) -> dict[str, Any]:
         found, is_newer = record.pop("format"), record.pop("format_version") > FORMAT_VERSION
     except (ValueError, KeyError, TypeError, AttributeError):
         raise InputError(f"{path} is truncated, damaged or not an adrom file. Restore it") from None
+    record.pop("written_as", None)
     if found != f"adrom-{kind}":
         raise InputError(f"{path} holds '{found}', not 'adrom-{kind}'")
     if is_newer:
