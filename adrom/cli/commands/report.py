@@ -16,5 +16,7 @@ def add_flags(command: argparse.ArgumentParser) -> None:
 
 
 def execute(folder: str) -> Outcome:
+    from adrom.workflows.report import report_warnings
+
     path = adrom.write_report(folder)
-    return Outcome({"report": path}, f"Report: {path}")
+    return Outcome({"report": path, "warnings": report_warnings(folder)}, f"Report: {path}")
