@@ -106,7 +106,7 @@ class Store:
     def snapshots(self, rows: range | None = None) -> Snapshots:
         """All finished snapshots, of which this rank reads `rows` (by default an even share)."""
         folder = self.path / "snapshots"
-        count = from_root(self.comm, lambda: len(list(folder.glob("[0-9]*.h5"))))
+        count = from_root(self.comm, lambda: sum(p.stem.isdigit() for p in folder.glob("*.h5")))
         if count == 0:
             raise InputError(f"{self.path} holds no snapshots yet. Run or resume its DNS first")
         paths = [folder / f"{index:06d}.h5" for index in share(count, self.comm)]
