@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,12 +12,11 @@ import scipy.sparse
 
 from adrom.cases.case import Case, RomSettings
 from adrom.importing.dataset import Dataset
-from adrom.importing.from_arrays import read_arrays
 from adrom.importing.hints import Hints
 from adrom.importing.line import line_mesh
 from adrom.importing.mass import require_positive_energy
 from adrom.importing.meshes import connect
-from adrom.importing.series import is_series, read_series
+from adrom.importing.reader import read
 from adrom.importing.timeline import with_ordered_times
 from adrom.runs.folder import Folder, RunFolder, as_run
 from adrom.support.capacity import require_snapshot_room
@@ -66,12 +66,11 @@ def _import(
     overwrite: bool,
     hints: Hints,
 ) -> dict[str, Any]:
-    if not path.exists() and not set("*?[") & set(str(path)):
-        raise InputError(f"there is no file {path}. Check the path")
     run.require_free(overwrite, resumable=False)
     if run.would_remove(path):
         raise InputError(f"a new run in {run.path} would remove {path}. Choose another --out")
-    data = read_series(path, hints) if is_series(path) else read_arrays(path, hints)
+    data = read(path, hints)
+    data = replace(data, values=np.array(list(data.values)))
     nu = _choose_viscosity(nu, data.nu)
     data = with_ordered_times(data, hints, needs_scale=nu is not None and data.mass is None)
     assert data.times is not None
