@@ -4,11 +4,12 @@ import ast
 import functools
 import re
 from collections.abc import Callable, Mapping
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from fom.errors import InputError
+from fom.signals import Signal, branch_changes
 
 _FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
     **{
@@ -41,15 +42,6 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 RESERVED_NAMES = frozenset({"x", "y", "z", "t", "pi", *_FUNCTIONS})
 
 type _Term = Callable[[dict[str, Any]], Any]
-
-
-class Signal(Protocol):
-    """A function of time, such as an amplitude."""
-
-    @property
-    def text(self) -> str: ...
-
-    def over_time(self, times: np.ndarray) -> np.ndarray: ...
 
 
 class Expression:
@@ -86,8 +78,31 @@ class Expression:
         """Values (n,) of a formula in t alone at times (n,)."""
         return self(np.zeros((3, len(times))), times)
 
+    def breaks(self, start: float, end: float) -> np.ndarray:
+        """The times in (start, end] at which a formula in t alone may jump or kink, as `Signal`."""
+        if "t" not in self.variables or not start < end:
+            return np.zeros(0)
+        return self._breaks(self.tree, float(start), float(end))
+
     def __reduce__(self) -> tuple[type, tuple[str, dict[str, Signal]]]:
         return Expression, (self.text, self._signals)
+
+    def _breaks(self, node: ast.expr, start: float, end: float) -> np.ndarray:
+        """From the inside out, so that each switch is sought where its argument is smooth."""
+        if isinstance(node, ast.Name) and node.id in self._signals:
+            return self._signals[node.id].breaks(start, end)
+        operands = [child for child in ast.iter_child_nodes(node) if isinstance(child, ast.expr)]
+        operands = operands[1:] if isinstance(node, ast.Call) else operands
+        inner = [self._breaks(operand, start, end) for operand in operands]
+        found = functools.reduce(np.union1d, inner) if inner else np.zeros(0)
+        for switch in _switches(node):
+            argument, branch = (
+                functools.partial(_finite_over_time, self._translate(part)) for part in switch
+            )
+            edges = np.concatenate([[start], found, [end]])
+            changes = branch_changes(argument, branch, edges, f"the formula {self.text!r}")
+            found = np.union1d(found, changes)
+        return found
 
     def _translate(self, node: ast.expr) -> _Term:
         match node:
@@ -147,6 +162,33 @@ def unbind(text: str) -> tuple[str, dict[str, float]]:
         return formula, {name.strip(): float(value) for name, _, value in pairs}
     except ValueError:
         raise InputError(f"cannot read the formula {text!r}: remove its ';'") from None
+
+
+def _switches(node: ast.expr) -> list[tuple[ast.expr, ast.expr]]:
+    """What an operation is not smooth in, each with a step function of it that tells the branch."""
+    match node:
+        case ast.Compare(left=left, ops=ops, comparators=others):
+            links = zip(ops, [left, *others], others, strict=False)
+            return [(ast.BinOp(a, ast.Sub(), b), ast.Compare(a, [op], [b])) for op, a, b in links]
+        case ast.BinOp(left=a, op=ast.Mod(), right=b):
+            # Not the floor of a / b, whose rounding can put the jump one float early.
+            whole = ast.BinOp(ast.BinOp(a, ast.Sub(), node), ast.Div(), b)
+            rounded = ast.Call(ast.Name("floor"), [ast.BinOp(whole, ast.Add(), parse("0.5"))], [])
+            return [(ast.BinOp(a, ast.Div(), b), rounded)]
+        case ast.Call(func=ast.Name(id="min" | "max"), args=[a, b]):
+            return _switches(ast.Compare(a, [ast.Lt()], [b]))
+        case ast.Call(func=ast.Name(id="abs" | "atan2"), args=[a, *_]):
+            return _switches(ast.Compare(a, [ast.Lt()], [parse("0")]))
+        case ast.Call(func=ast.Name(id="floor" | "sign"), args=[a]):
+            return [(a, node)]
+    return []
+
+
+def _finite_over_time(term: _Term, times: np.ndarray) -> np.ndarray:
+    """A part of a formula need not be defined where another branch holds."""
+    with np.errstate(all="ignore"):
+        values = term({"x": 0.0, "y": 0.0, "z": 0.0, "t": times}) + np.zeros(len(times))
+    return np.where(np.isfinite(values), values, 0.0)
 
 
 def _chain(comparisons: list[ast.cmpop], *values: Any) -> Any:
