@@ -13,4 +13,4 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # Scanning Numba's and DOLFINx's objects, as they load and at exit, is 30% of a short command.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
-    return run_session(parse(arguments))
+    return run_session(parse(arguments), owns_process=arguments is None)

@@ -1,15 +1,13 @@
 """The parser of the command line. Nothing heavy is imported, so that --help is instant."""
 
 import argparse
-import os
 import re
 import sys
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from adrom.cli.commands import COMMANDS
-
-_RANK_VARIABLES = ("PMI_RANK", "OMPI_COMM_WORLD_RANK", "PMIX_RANK")
+from adrom.cli.rank import is_first_rank
 
 
 class _Parser(argparse.ArgumentParser):
@@ -24,13 +22,13 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"adrom: error: {message}. See `{self.prog} --help`\n")
 
     def _print_message(self, message: str, file: Any = None) -> None:
-        if all(os.environ.get(name, "0") == "0" for name in _RANK_VARIABLES):
+        if is_first_rank():
             (file or sys.stderr).write(message)
 
 
 class _Version(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
-        from adrom.support.records import adrom_version
+        from adrom.support.version import adrom_version
 
         parser._print_message(f"adrom {adrom_version()}\n", sys.stdout)
         parser.exit()

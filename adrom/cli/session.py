@@ -5,7 +5,6 @@ import contextlib
 import errno
 import logging
 import os
-import signal
 import sys
 import time
 import traceback
@@ -13,51 +12,74 @@ from collections.abc import Iterator
 from typing import Any
 
 from adrom.cli.commands import COMMANDS
+from adrom.cli.interruption import MESSAGE, Interruption
+from adrom.cli.outcome import Outcome
+from adrom.cli.rank import is_first_rank
+from adrom.support.packages import HiddenPackageError, load_numerics
 
 _PEERS_PATIENCE = 5.0  # seconds that a failed rank waits to learn whether all ranks failed alike
+_STOPPED_PATIENCE = 0.3, 0.9  # the same after a signal, on rank 0 and on the others
 _BAD_PATH = (errno.ENOENT, errno.ENOTDIR, errno.EISDIR, errno.EEXIST, errno.EACCES, errno.EROFS)
 
 
-def run_session(arguments: argparse.Namespace) -> int:
-    from adrom.support.records import to_json
-    from fom.backend.launch import world
-    from fom.backend.parallel import SERIAL
-
+def run_session(arguments: argparse.Namespace, owns_process: bool) -> int:
     options = vars(arguments).copy()
     command, as_json = COMMANDS[options.pop("command")], options.pop("json")
-    comm = SERIAL
-    try:
-        with _standard_output_held(), _terminating_as_interrupt():
-            comm = world()
-            # Its own communicator, so that the failure barrier matches no other collective.
-            comm = comm.Dup() if comm.size > 1 else comm
-            with _logging_to_standard_error(comm.rank == 0):
-                outcome = command.execute(**options)
-    except (Exception, KeyboardInterrupt) as error:
-        return _fail(error, comm)
-    if comm.rank == 0:
-        with contextlib.suppress(BrokenPipeError):
-            print(to_json(outcome.summary) if as_json else outcome.text, flush=True)
-        if outcome.failure:
-            print(f"adrom: error: {outcome.failure}", file=sys.stderr)
+    comm = None
+    with Interruption(owns_process, is_first_rank()) as interruption:
+        try:
+            with _standard_output_held():
+                comm = _communicator()
+                with _logging_to_standard_error(comm.rank == 0):
+                    outcome = command.execute(**options)
+            if comm.rank == 0:
+                _print(outcome, as_json)
+        except (Exception, KeyboardInterrupt) as error:
+            return _fail(error, comm, interruption)
     return 1 if outcome.failure else 0
 
 
-def _fail(error: BaseException, comm: Any) -> int:
-    status, message = _diagnose(error)
-    is_alone = comm.size > 1 and not _all_ranks_arrive(comm)
-    if is_alone or comm.rank == 0:
-        place = f" on rank {comm.rank}" if is_alone else ""
+def _communicator() -> Any:
+    load_numerics()
+    from fom.backend.launch import world
+
+    comm = world()
+    # Its own, so that the failure barrier matches no other collective.
+    return comm.Dup() if comm.size > 1 else comm
+
+
+def _print(outcome: Outcome, as_json: bool) -> None:
+    from adrom.support.records import to_json
+
+    with contextlib.suppress(BrokenPipeError):
+        print(to_json(outcome.summary) if as_json else outcome.text, flush=True)
+    if outcome.failure:
+        print(f"adrom: error: {outcome.failure}", file=sys.stderr)
+
+
+def _fail(error: BaseException, comm: Any, interruption: Interruption) -> int:
+    # Libraries turn an interrupt into errors of their own.
+    is_stopped = interruption.has_come or isinstance(error, KeyboardInterrupt)
+    status, message = (1, MESSAGE) if is_stopped else _diagnose(error)
+    is_first = is_first_rank() if comm is None else comm.rank == 0
+    has_peers = comm is not None and comm.size > 1
+    patience = _STOPPED_PATIENCE[not is_first] if is_stopped else _PEERS_PATIENCE
+    is_alone = has_peers and not _all_ranks_arrive(comm, patience)
+    if is_alone or is_first:
+        place = f" on rank {comm.rank}" if is_alone and not is_stopped else ""
+        interruption.note_told()
         print(f"adrom: error{place}: {message}", file=sys.stderr, flush=True)
     if is_alone:
         time.sleep(0.2)  # for the launcher to pass the message on
         comm.Abort(status)
-    if comm.size > 1:
+    if has_peers:
         comm.Barrier()  # a launcher may end the job when the first rank fails
     return status
 
 
 def _diagnose(error: BaseException) -> tuple[int, str]:
+    if isinstance(error, HiddenPackageError):
+        return 2, str(error)
     import fom.errors
     import rom
 
@@ -65,8 +87,6 @@ def _diagnose(error: BaseException) -> tuple[int, str]:
         return 2, str(error)
     if isinstance(error, fom.errors.SolverError):
         return 1, str(error)
-    if isinstance(error, KeyboardInterrupt):
-        return 1, "interrupted. What was finished is kept; a DNS continues with --resume"
     if isinstance(error, MemoryError):
         return 1, f"out of memory. {error}"
     if isinstance(error, OSError) and error.errno:
@@ -79,8 +99,8 @@ def _diagnose(error: BaseException) -> tuple[int, str]:
     return 1, "a fault in adrom or in a closure:\n" + "".join(traceback.format_exception(error))
 
 
-def _all_ranks_arrive(comm: Any) -> bool:
-    request, deadline = comm.Ibarrier(), time.monotonic() + _PEERS_PATIENCE
+def _all_ranks_arrive(comm: Any, patience: float) -> bool:
+    request, deadline = comm.Ibarrier(), time.monotonic() + patience
     while not request.Test():
         if time.monotonic() > deadline:
             return False
@@ -104,15 +124,6 @@ def _standard_output_held() -> Iterator[None]:
             ctypes.CDLL(None).fflush(None)
         os.dup2(original, 1)
         os.close(original)
-
-
-@contextlib.contextmanager
-def _terminating_as_interrupt() -> Iterator[None]:
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, previous)
 
 
 @contextlib.contextmanager

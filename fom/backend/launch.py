@@ -4,21 +4,25 @@ import os
 import sys
 
 from fom.backend.parallel import SERIAL, Comm
+from fom.errors import InputError
 
 _SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
 
 
-def launched_in_parallel() -> bool:
-    """Whether a launcher such as mpiexec or srun started this process among others."""
-    sizes = [os.environ[name] for name in _SIZE_VARIABLES if name in os.environ]
-    return sizes[0] != "1" if sizes else "PMIX_RANK" in os.environ
-
-
 def world() -> Comm:
     """All ranks of this job. A lone process is spared the cost of starting MPI."""
+    variable = next((name for name in _SIZE_VARIABLES if os.environ.get(name, "").isdigit()), None)
+    tasks = int(os.environ[variable]) if variable else 1
     loaded = sys.modules.get("mpi4py.MPI")
-    if not (loaded.COMM_WORLD.size > 1 if loaded else launched_in_parallel()):
+    is_uncounted = variable is None and "PMIX_RANK" in os.environ  # PMIx states no size
+    if tasks == 1 and not (loaded.COMM_WORLD.size > 1 if loaded else is_uncounted):
         return SERIAL
     from fom.backend.libraries import MPI
 
+    if (size := MPI.COMM_WORLD.size) < tasks:
+        raise InputError(
+            f"the launcher started {tasks} tasks, but MPI connects {size} of them, so they would "
+            "repeat one another's work. Use the mpiexec of DOLFINx's own MPI, or srun with a "
+            f"matching --mpi (see `srun --mpi=list`). For independent tasks, unset {variable}"
+        )
     return MPI.COMM_WORLD

@@ -1,7 +1,6 @@
-"""The one place that imports DOLFINx, in the order that its builds need."""
+"""The one place that imports DOLFINx, and compiles its forms."""
 
 import contextlib
-import importlib.util
 import os
 import tempfile
 from pathlib import Path
@@ -9,21 +8,16 @@ from typing import Any
 
 import filelock
 
+from fom.backend.loading import load_dolfinx
 from fom.backend.parallel import Comm, on_root
 from fom.backend.threads import share_cores
-from fom.errors import InputError
+from fom.errors import SolverError
 
 __all__ = ["MPI", "PETSc", "basix", "compile_form", "dolfinx", "mpi_comm", "ufl"]
 
-if importlib.util.find_spec("dolfinx") is None:
-    raise InputError(
-        "this needs DOLFINx 0.11, which is not installed. On Linux x86-64, run "
-        '`pip install ".[dolfinx]"` in a clone of adrom; elsewhere use conda-forge\'s '
-        "fenics-dolfinx or the dolfinx/dolfinx:v0.11.0 image"
-    )
-if importlib.util.find_spec("dolfinx_solver") is not None:
-    import dolfinx_solver  # noqa: F401  (loads the wheel's MPI before the bindings)
+load_dolfinx()
 
+# ruff: noqa: E402
 import basix
 import basix.ufl
 import dolfinx
@@ -56,7 +50,28 @@ def compile_form(form: Any, **options: Any) -> Any:
                     source.unlink()
 
         on_root(comm, lock_and_clean)
-        return dolfinx.fem.form(form, **options)
+        try:
+            return dolfinx.fem.form(form, **options)
+        except Exception as error:
+            if not _is_from_compiler(error):
+                raise
+            reason = " ".join(str(error).split())[-300:]
+            raise SolverError(
+                f"DOLFINx could not compile a form ({reason}). It needs a C compiler and Python's "
+                "headers (on Debian, `apt install gcc python3-dev`); check CC and CFLAGS if you "
+                f"set them. If those are sound, remove {cache}, or set XDG_CACHE_HOME to a folder "
+                "with free space in which programs may run"
+            ) from error
+
+
+def _is_from_compiler(error: Exception) -> bool:
+    """As against a fault in the form itself. Under MPI, DOLFINx passes on only a RuntimeError."""
+    from cffi import VerificationError
+
+    if isinstance(error, RuntimeError):
+        return "JIT" in str(error)
+    # cffi raises a bare Exception where setuptools is missing.
+    return isinstance(error, VerificationError | ImportError | OSError) or "CFFI" in str(error)
 
 
 def _comm_of(form: Any) -> Comm:
