@@ -13,7 +13,7 @@ import numpy as np
 
 from adrom.cases.case import Case
 from adrom.cases.schema import build, to_table
-from adrom.support.ownership import is_ours, remove_written, require_replaceable, written_in
+from adrom.support.ownership import kind_of, remove_written, require_replaceable, written_in
 from adrom.support.records import library_versions, read_record, write_record
 from fom.backend.launch import world
 from fom.backend.parallel import Comm, from_root, on_root
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 # The folders in which adrom writes, each after those that lie deep in it.
 _ROOMS = ("dns", "pod", "roms", "compare", "figures", "paraview/data", "paraview")
+_REMOVED = "removed-run"  # the kind of the record that keeps an emptied folder ours
 _STORED = ("mesh.h5", "space.h5", "mass.h5", "checkpoint.h5", "series.csv")
 
 type Folder = RunFolder | str | PathLike[str]
@@ -66,7 +67,7 @@ class RunFolder:
         return from_root(self.comm, lambda: read_series(self.store.path))
 
     def holds_run(self) -> bool:
-        return from_root(self.comm, lambda: _is_record(self.path / "run.json"))
+        return from_root(self.comm, lambda: kind_of(self.path / "run.json")) == "run"
 
     def require_run(self) -> None:
         if not self.holds_run():
@@ -86,6 +87,8 @@ class RunFolder:
                     f"{self.path} holds another run. Choose another --out, {resume}"
                     "or replace it with --overwrite"
                 )
+            on_root(self.comm, self._require_store_free)
+        elif from_root(self.comm, lambda: kind_of(self.path / "run.json")) == _REMOVED:
             on_root(self.comm, self._require_store_free)
         elif taken := from_root(self.comm, self._taken_names):
             raise InputError(
@@ -130,20 +133,22 @@ class RunFolder:
 
     def remove(self) -> None:
         """Remove the run. Where a user's files stay, so does a record that says it is gone."""
-        with self.locked():
-            self._clear_results()
-            if from_root(self.comm, self._taken_names) != [self.path / "run.json"]:
-                return self.update(status="removed") if self.holds_run() else None
+        record = self.path / "run.json"
 
         def remove_rest() -> None:
-            remove_written(self.path / "run.json")
+            if self._taken_names() != [record]:
+                return write_record(record, _REMOVED, {})
+            record.unlink()
             for lock in self.path.glob(".*lock"):
                 if not lock.stat().st_size:
                     lock.unlink()
             with contextlib.suppress(OSError):
                 self.path.rmdir()
 
-        on_root(self.comm, remove_rest)
+        if from_root(self.comm, lambda: kind_of(record)) in ("run", _REMOVED):
+            with self.locked():
+                self._clear_results()
+                on_root(self.comm, remove_rest)
 
     def update(self, **changes: Any) -> None:
         """Change keys of the record."""
@@ -167,10 +172,6 @@ class RunFolder:
     def _taken_names(self) -> list[Path]:
         paths = (self.path / name for name in ("run.json", *_ROOMS, "report.html"))
         return [path for path in paths if path.exists() or path.is_symlink()]
-
-
-def _is_record(path: Path) -> bool:
-    return is_ours(path.resolve())  # tools such as git-annex leave links in place of files
 
 
 def as_run(folder: Folder) -> RunFolder:

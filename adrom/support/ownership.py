@@ -44,6 +44,11 @@ def is_ours(path: Path) -> bool:
     return recognise is not None and recognise(path)
 
 
+def kind_of(path: Path) -> str | None:
+    """The kind that an HDF5 or JSON file of ours names, such as "run"."""
+    return mark.kind if (mark := _mark(path)) else None
+
+
 def require_replaceable(*paths: Path) -> None:
     """Refuse if a user's own file lies at any of the names that are about to be written."""
     for path in paths:
