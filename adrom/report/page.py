@@ -57,10 +57,6 @@ def create_figure(height: float, width: float = 10.0) -> Figure:
     return Figure(figsize=(width, height), layout="constrained")
 
 
-def save_plot(plot: Plot, folder: Path, formats: Sequence[str], dpi: float) -> Path:
-    return plot.save(folder, formats, dpi)
-
-
 def write_page(path: Path, title: str, lead: str, sections: Sequence[Section]) -> None:
     """Write the page, and each plot to the folder figures/ beside it, in place of ours there."""
     folder = path.with_name("figures")

@@ -1,11 +1,21 @@
 """The paper's tables and figures, which the package `experiments` computes."""
 
+import importlib
+import logging
+import time
 from collections.abc import Sequence
 from importlib import metadata
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
+from adrom.runs.folder import RunFolder
+from adrom.support.packages import require_ours
+from fom.backend.launch import world
 from fom.errors import InputError
+from rom.checks import require_known
+
+logger = logging.getLogger("adrom")
 
 
 def reproduce(
@@ -28,7 +38,45 @@ def reproduce(
         its "title", "text", "name", "rows" and "cells", and how many published values are "inside"
         their range, of those "compared".
     """
-    # Through an entry point, since the studies are users of this package.
-    for studies in metadata.entry_points(group="adrom.studies", name="paper"):
-        return studies.load()(out, parts, seed, members, overwrite)
+    from adrom.report.study_folder import PAGE, StudyFolder
+
+    start, path = time.perf_counter(), Path(out)
+    study = _load_studies().Reproduction(out, seed, members)
+    chosen = _in_order(parts, list(study.tables))
+    if world().size > 1:
+        raise InputError("the paper is reproduced by one process, on all its cores: drop mpiexec")
+    StudyFolder(path, study, overwrite).require_free(chosen)  # before the lock leaves a file there
+    findings = []
+    with RunFolder(path).locked():
+        folder = StudyFolder(path, study, overwrite)
+        if overwrite:
+            folder.clear()
+        for count, part in enumerate(chosen, 1):
+            logger.info(f"Part {count} of {len(chosen)}: {part}")
+            findings += [finding.summary() for finding in folder.add(part)]
+        folder.write_page()
+    return {
+        "report": str(path / PAGE),
+        "seed": seed,
+        "members": members,
+        "parts": chosen,
+        "seconds": time.perf_counter() - start,
+        "findings": findings,
+    }
+
+
+def _load_studies() -> Any:
+    """Through an entry point, since the studies are users of this package."""
+    for entry in metadata.entry_points(group="adrom.studies", name="paper"):
+        require_ours(entry.module.partition(".")[0])
+        return importlib.import_module(entry.module)
     raise InputError("the paper's studies are not installed. Run `pip install .` in adrom's clone")
+
+
+def _in_order(parts: Sequence[str] | None, known: list[str]) -> list[str]:
+    names = known if parts is None else [parts] if isinstance(parts, str) else list(parts)
+    if not names:
+        raise InputError(f"no part is named. Choose from {', '.join(known)}")
+    for name in names:
+        require_known("part", name, known)
+    return [name for name in known if name in names]

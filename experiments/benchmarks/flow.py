@@ -6,11 +6,10 @@ from pathlib import Path
 import numpy as np
 
 import adrom
-from adrom.runs.stored_basis import load_modes
+import rom
 from experiments.benchmarks.measure import Row, duration, medians, require_agreement
 from experiments.benchmarks.plain_flow import run_plain_flow
-from fom.backend.libraries import compile_form, dolfinx, ufl
-from rom.models.operators import project_convection
+from experiments.finite_elements import dolfinx, ufl
 
 # Schäfer and Turek's intervals, with the lift's widened to hold the fine-mesh value of 0.987.
 _REFERENCE = {"drag_max": (3.22, 3.24), "lift_max": (0.98, 1.01), "strouhal": (0.295, 0.305)}
@@ -35,12 +34,12 @@ def measure(folder: Path) -> Iterator[Row]:
 
 
 def convection_tensor(run: adrom.RunFolder) -> Row:
-    space = run.physics.space
-    modes = load_modes(run, adrom.run_pod(run, _MODES))[0]
-    local = np.ascontiguousarray(space.from_rows(modes).T)
-    carrier, carried = dolfinx.fem.Function(space.V), dolfinx.fem.Function(space.V)
-    integrand = ufl.inner(ufl.grad(carried) * carrier, ufl.TestFunction(space.V))
-    form = compile_form(integrand * ufl.dx(degree=6))  # the rule that adrom uses on these cells
+    space, modes = run.store.create_space(), adrom.Fields(run, adrom.run_pod(run, _MODES)).modes
+    functions = [space.create_function(mode) for mode in modes.T]
+    local, V = np.array([each.x.array for each in functions]), functions[0].function_space
+    carrier, carried = dolfinx.fem.Function(V), dolfinx.fem.Function(V)
+    integrand = ufl.inner(ufl.grad(carried) * carrier, ufl.TestFunction(V))
+    form = dolfinx.fem.form(integrand * ufl.dx(degree=6))  # the rule that adrom uses on these cells
 
     def assemblies() -> np.ndarray:
         tensor, vector = np.empty((_MODES,) * 3), np.empty(local.shape[1])
@@ -51,7 +50,7 @@ def convection_tensor(run: adrom.RunFolder) -> Row:
         return tensor
 
     def ours() -> np.ndarray:
-        return project_convection(space, modes, np.arange(_MODES), _MODES)
+        return rom.project_operators(space, modes, 1.0).convection[:, :_MODES, :_MODES]
 
     require_agreement("convection tensor", ours(), assemblies(), 1e-10)
     us, them = medians(ours, assemblies, repeats=11)

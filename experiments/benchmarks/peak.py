@@ -4,16 +4,16 @@ import contextlib
 import io
 import json
 import re
-import sys
+import runpy
 from pathlib import Path
-
-from adrom.cli import main
 
 if __name__ == "__main__":
     with contextlib.redirect_stdout(io.StringIO()) as printed:
-        status = main()
-    if status:
-        sys.exit(status)
+        try:
+            runpy.run_module("adrom", run_name="__main__")
+        except SystemExit as end:
+            if end.code:
+                raise
     # Not ru_maxrss, which a process inherits from the one that started it.
     (kilobytes,) = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())
     print(json.dumps(json.loads(printed.getvalue()) | {"peak_bytes": 1024 * int(kilobytes)}))

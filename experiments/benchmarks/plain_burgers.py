@@ -5,7 +5,7 @@ import time
 
 import numpy as np
 
-from fom.backend.libraries import MPI, PETSc, compile_form, dolfinx, ufl
+from experiments.finite_elements import MPI, PETSc, dolfinx, ufl
 
 _NU, _CELLS, _DT, _STEPS = 1e-3, 1024, 1e-4, 10_000
 
@@ -18,8 +18,8 @@ def run_plain_burgers() -> dict[str, object]:
     u.interpolate(lambda x: 1.0 * ((x[0] > 1e-9) & (x[0] <= 0.5 + 1e-9)))
     ends = fem.locate_dofs_geometrical(V, lambda x: np.isclose(np.abs(x[0] - 0.5), 0.5))
     condition = fem.dirichletbc(0.0, ends, V)
-    L = compile_form((u * v - _DT * (_NU * u.dx(0) * v.dx(0) + u * u.dx(0) * v)) * ufl.dx)
-    mass = fem.petsc.assemble_matrix(compile_form(trial * v * ufl.dx), [condition])
+    L = fem.form((u * v - _DT * (_NU * u.dx(0) * v.dx(0) + u * u.dx(0) * v)) * ufl.dx)
+    mass = fem.petsc.assemble_matrix(fem.form(trial * v * ufl.dx), [condition])
     mass.assemble()
     solver = PETSc.KSP().create(mesh.comm)
     solver.setOperators(mass)

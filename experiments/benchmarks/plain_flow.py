@@ -10,13 +10,11 @@ from typing import Any
 import gmsh
 import numpy as np
 
-from fom.backend.libraries import MPI, PETSc, basix, compile_form, dolfinx, ufl
-from fom.flow import Forces
-from fom.flow.meshes.gmsh_model import gmsh_session
-from fom.flow.summary import summarise_series
+import adrom
+from experiments.finite_elements import MPI, PETSc, basix, dolfinx, ufl
 
 _NU, _HEIGHT = 1e-3, 0.41
-_FORCES = Forces("cylinder", velocity=1.0, length=0.1)
+_FORCE_SCALE = 2 / 0.1  # 2 / (U² D)
 
 
 def run_plain_flow(t_end: float = 8.0, dt: float = 5e-4) -> dict[str, Any]:
@@ -53,8 +51,8 @@ def run_plain_flow(t_end: float = 8.0, dt: float = 5e-4) -> dict[str, Any]:
     u1, u2 = ufl.split(old)[0], ufl.split(older)[0]
     step_size, guess, dx = fem.Constant(mesh, dt), 2 * u1 - u2, ufl.dx(degree=5)
     a = 1.5 / step_size * ufl.inner(u, v) + _NU * ufl.inner(ufl.grad(u), ufl.grad(v))
-    a = compile_form((a - p * ufl.div(v) - q * ufl.div(u)) * dx)
-    L = compile_form(ufl.inner((2 * u1 - 0.5 * u2) / step_size - ufl.grad(guess) * guess, v) * dx)
+    a = fem.form((a - p * ufl.div(v) - q * ufl.div(u)) * dx)
+    L = fem.form(ufl.inner((2 * u1 - 0.5 * u2) / step_size - ufl.grad(guess) * guess, v) * dx)
 
     matrix, free_matrix = fem.petsc.assemble_matrix(a, [condition]), fem.petsc.assemble_matrix(a)
     matrix.assemble()
@@ -85,15 +83,17 @@ def run_plain_flow(t_end: float = 8.0, dt: float = 5e-4) -> dict[str, Any]:
         old.x.array[:] = new.x.array
     seconds, cpu_seconds = time.perf_counter() - start[0], time.process_time() - start[1]
 
-    drag, lift = _FORCES.scale * forces.T
+    drag, lift = _FORCE_SCALE * forces.T
     series = {"time": dt * np.arange(1, steps + 1), "drag": drag, "lift": lift}
     cost = {"dofs": b.size, "steps": steps, "seconds": seconds, "cpu_seconds": cpu_seconds}
-    return cost | summarise_series(series, _FORCES)
+    return cost | adrom.load_case("dfg-2d-2").problem.summarise(series)
 
 
 def _create_mesh() -> Any:
     """About 19,000 unknowns, in cells that grow with the distance from the cylinder."""
-    with gmsh_session():
+    gmsh.initialize(readConfigFiles=False, interruptible=False)
+    try:
+        gmsh.option.setNumber("General.Terminal", 0)
         shapes = gmsh.model.occ
         channel, disk = (
             shapes.addRectangle(0, 0, 0, 2.2, _HEIGHT),
@@ -110,3 +110,5 @@ def _create_mesh() -> Any:
         gmsh.model.mesh.generate(2)
         gmsh.model.mesh.setOrder(2)
         return dolfinx.io.gmsh.model_to_mesh(gmsh.model, MPI.COMM_SELF, 0, gdim=2).mesh
+    finally:
+        gmsh.finalize()

@@ -15,7 +15,7 @@ from experiments.benchmarks.measure import (
     require_agreement,
 )
 from experiments.benchmarks.pod import travelling_front
-from fom.backend.libraries import MPI, dolfinx
+from experiments.finite_elements import MPI, dolfinx
 
 _NODES, _SNAPSHOTS, _MODES, _TIMED = 250_000, 2010, 20, 21
 
@@ -29,7 +29,9 @@ def measure(folder: Path) -> Iterator[Row]:
     streamed = adrom_with_peak("pod", folder, "--modes", _MODES, "--memory", "500MB")
     run = adrom.RunFolder(folder)
     in_memory = run.store.snapshots()[:, :]
-    whole = rom.compute_pod(in_memory, run.physics.space, _MODES, memory=4 * in_memory.nbytes)
+    whole = rom.compute_pod(
+        in_memory, run.store.create_space(), _MODES, memory=4 * in_memory.nbytes
+    )
     require_agreement("streamed eigenvalues", streamed["eigenvalues"], whole.eigenvalues, 1e-12)
     work = f"POD and projection of {in_memory.nbytes / 1e9:.2f} GB of snapshots"
     detail = f"{duration(streamed['seconds'])} with --memory 500MB; eigenvalues as in memory"

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from adrom.support.tables import Table
+type Table = list[list[str]]  # its first row is the head
 
 COLUMNS = ("quantity", "r", "delta", "mu", "noise", "paper", "ours", "low", "high")
 

@@ -3,16 +3,15 @@
 import csv
 import io
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
-from adrom.report.page import Plot, save_plot
-from adrom.support.tables import Table
-from experiments.paper.cells import COLUMNS, Cell
-from rom.archive import write_atomically
+from adrom import Plot
+from experiments.paper.cells import COLUMNS, Cell, Table, count_inside
 
-FIGURE_FORMATS = ("png", "pdf")
+_FIGURE_FORMATS = ("png", "pdf")
 _DPI = 210  # a figure is 10 inches wide: 300 dpi at a journal's text width
 _LATEX = str.maketrans(
     {"δ": r"$\delta$", "μ": r"$\mu$", "¹": "$^1$", "²": "$^2$", "<": "$<$", ">": "$>$"}
@@ -43,10 +42,23 @@ class Finding:
         figures = Path(folder, "figures")
         figures.mkdir(parents=True, exist_ok=True)
         if self.name:
-            write_atomically(Path(folder, f"{self.name}.csv"), self._as_csv().encode())
-            write_atomically(Path(folder, f"{self.name}.tex"), self._as_latex().encode())
+            Path(folder, f"{self.name}.csv").write_bytes(self._as_csv().encode())
+            Path(folder, f"{self.name}.tex").write_bytes(self._as_latex().encode())
         for plot in self.plots:
-            save_plot(plot, figures, FIGURE_FORMATS, _DPI)
+            plot.save(figures, _FIGURE_FORMATS, _DPI)
+
+    def summary(self) -> dict[str, Any]:
+        """What `adrom reproduce --json` prints of it."""
+        inside, compared = count_inside(self.cells)
+        return {
+            "title": self.title,
+            "text": list(self.text),
+            "name": self.name,
+            "rows": self.rows,
+            "cells": [asdict(cell) | {"inside": cell.inside} for cell in self.cells],
+            "inside": inside,
+            "compared": compared,
+        }
 
     def _as_csv(self) -> str:
         text = io.StringIO()

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from adrom.report.page import COLOURS, create_figure
 from experiments.paper.cells import Cell
+from experiments.paper.style import COLOURS, create_figure
 
 _CEILING = 30.0  # where a diverged run is drawn
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from experiments.paper.burgers import BurgersEnsemble
-from rom.checks import require_count
+from rom import InputError
 
 DNS_FOLDER = "burgers"
 
@@ -22,8 +22,10 @@ class Setting:
     members: int = 24
 
     def __post_init__(self) -> None:
-        require_count("seed", self.seed, 0)
-        require_count("members", self.members, 2, 10_000)
+        if not (self.seed >= 0 and self.seed % 1 == 0):
+            raise InputError(f"seed must be a whole number of at least 0, not {self.seed}")
+        if self.members not in range(2, 10_001):
+            raise InputError(f"members must be a whole number from 2 to 10000, not {self.members}")
 
     @cached_property
     def burgers(self) -> BurgersEnsemble:

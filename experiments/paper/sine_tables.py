@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from adrom.report.page import COLOURS, create_figure
-from adrom.support.tables import Table
-from experiments.paper.cells import Cell, listed, number
+from experiments.paper.cells import Cell, Table, listed, number
 from experiments.paper.sines import COVERAGE, Signal
+from experiments.paper.style import COLOURS, create_figure
 
 
 def error_cell(

@@ -1,6 +1,6 @@
 """Lavrentiev's regularisation: Algorithm 2, Tables 2 and 3, Figure 2 and the r = 100 example."""
 
-from adrom.report.page import Plot
+from adrom import Plot
 from experiments.paper import Cell, Finding, Setting, published
 from experiments.paper.cells import count_inside
 from experiments.paper.sine_tables import condition_cell, error_cell, grid_figure, on_both_bases

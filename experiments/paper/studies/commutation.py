@@ -5,10 +5,11 @@ import itertools
 import numpy as np
 
 import rom
-from adrom.report.page import COLOURS, Plot, create_figure
+from adrom import Plot
 from experiments.paper import Cell, Finding, Setting
 from experiments.paper.burgers import MODES
 from experiments.paper.cells import pivoted
+from experiments.paper.style import COLOURS, create_figure
 
 DELTAS = (0.0004, 0.001, 0.002, 0.004, 0.01, 0.02, 0.04, 0.1, 0.2, 0.4)
 SHOWN = (0.004, 0.04, 0.4)

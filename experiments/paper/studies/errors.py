@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from adrom.report.page import Plot
+from adrom import Plot
 from experiments.paper import Cell, Finding, Setting, published
 from experiments.paper.burgers import DELTAS, MODES, MUS, NOISES, BurgersEnsemble
 from experiments.paper.cells import count_inside, listed, number, pivoted, typical

@@ -1,6 +1,6 @@
 """Exact deconvolution amplifies noise: Algorithms 1 and 1', Table 1 and Figure 1."""
 
-from adrom.report.page import Plot
+from adrom import Plot
 from experiments.paper import Cell, Finding, Setting, published
 from experiments.paper.cells import count_inside
 from experiments.paper.sine_tables import condition_cell, error_cell, grid_figure, on_both_bases

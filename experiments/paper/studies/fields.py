@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from adrom.report.page import COLOURS, Plot, create_figure
+from adrom import Plot
 from experiments.paper import Finding, Setting
+from experiments.paper.style import COLOURS, create_figure
 
 MODES, DELTA, NOISE = (10, 15, 20), 0.04, 0.1
 PROFILE_TIME = 0.5

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from adrom.report.page import COLOURS, Plot, create_figure
+from adrom import Plot
 from experiments.paper import Cell, Finding, Setting
 from experiments.paper.cells import listed
 from experiments.paper.sines import COVERAGE, NOISE, PROBLEMS
+from experiments.paper.style import COLOURS, create_figure
 
 DRAWS = 500
 MUS = np.logspace(-6, 0, 37)

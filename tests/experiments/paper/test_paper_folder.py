@@ -46,5 +46,19 @@ def test_another_seed_needs_overwrite_which_leaves_nothing_stale(tmp_path):
     assert "Table 1" not in (tmp_path / "report.html").read_text()
 
 
+def test_a_users_files_in_a_reproduction_survive(tmp_path):
+    adrom.reproduce(tmp_path, ["exact"])
+    theirs = [
+        tmp_path / name for name in ("table2.tex", "burgers/notes.txt", "figures/figure1.pdf")
+    ]
+    (tmp_path / "burgers").mkdir()
+    for path in theirs:
+        path.write_text("mine")
+    for part, name in (("approximate", "table2.tex"), ("exact", "figure1.pdf")):
+        with pytest.raises(ValueError, match=f"{name} was not written by adrom"):
+            adrom.reproduce(tmp_path, [part], overwrite=True)
+    assert [path.read_text() for path in theirs] == ["mine"] * 3
+
+
 def test_help_names_every_part():
     assert set(PARTS) <= set(re.findall(r"\w+", run_adrom("reproduce", "--help").stdout))
