@@ -7,7 +7,6 @@ from adrom.cases.case import Case, load_case
 from adrom.cases.overrides import overridden, resumed
 from adrom.cases.schema import to_table
 from adrom.runs.folder import Folder, RunFolder, as_run
-from adrom.runs.warm_start import read_start, recall_start, require_same_start
 from adrom.support.capacity import require_memory, require_snapshot_room
 from adrom.support.ownership import require_replaceable
 from adrom.support.progress import progress
@@ -22,7 +21,6 @@ def run_dns(
     *,
     resume: bool = False,
     overwrite: bool = False,
-    start: Folder | None = None,
     parameters: Mapping[str, float] | None = None,
     **overrides: Any,
 ) -> dict[str, Any]:
@@ -32,7 +30,6 @@ def run_dns(
         case: A built-in name, a TOML file or a `Case`.
         resume: Continue the run in `out` if there is one. A later `t_end` extends it.
         overwrite: Replace the run in `out`.
-        start: A run on the same mesh, whose last snapshot is the initial field at t = 0.
         parameters: Values for some of the case's [parameters].
         overrides: nu, cells, scheme, dt, t_end, snapshots or snapshot_start.
 
@@ -44,15 +41,11 @@ def run_dns(
     if resume and run.holds_run():
         with run.locked():
             case = resumed(run.case, run.record.get("first", {}), given, overrides, parameters)
-            require_same_start(run, start)
             on_root(run.comm, lambda: require_replaceable(run.store.path / "series.csv"))
             on_root(run.comm, lambda: run.store.path.mkdir(exist_ok=True))
             if not from_root(run.comm, (run.store.path / "mesh.h5").exists):
                 run.store.write_mesh(on_root(run.comm, lambda: create_mesh(run.case.problem)))
-            mesh = run.store.read_mesh()
-            stepper = _create_stepper(case, run, mesh)
-            if warm := recall_start(run, mesh, stepper.space):
-                stepper.start_from(warm.rows)
+            stepper = _create_stepper(case, run, run.store.read_mesh())
             run.update(case=to_table(case), status="running")
             return _march(run, stepper)
 
@@ -64,13 +57,9 @@ def run_dns(
     # Everything that can refuse the case comes before anything is written or removed.
     mesh = on_root(run.comm, lambda: create_mesh(case.problem))
     stepper = _create_stepper(case, run, mesh)
-    if warm := None if start is None else read_start(start, mesh, stepper.space):
-        stepper.start_from(warm.rows)
     with run.locked():
         first = {"case": to_table(given), "snapshots": case.time.snapshots}
-        run.start(case, overwrite, first=first, **({"start": warm.describe()} if warm else {}))
-        if warm:
-            warm.keep(run)
+        run.start(case, overwrite, first=first, **({"start": warm.describe()}            warm.keep(run)
         run.store.write_mesh(mesh)
         return _march(run, stepper)
 

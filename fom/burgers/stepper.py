@@ -33,12 +33,6 @@ class BurgersStepper(ABC):
         self._ends = np.flatnonzero(space.from_rows(is_end.astype(float))).astype(np.int32)
         self._conditions = [dolfinx.fem.dirichletbc(0.0, self._ends, space.V)]
 
-    def start_from(self, rows: np.ndarray) -> None:
-        values = self.space.from_rows(rows)
-        values[self._ends] = self._u.x.array[self._ends]
-        self._u.x.array[:] = values
-        self._scale = max(self._scale, *self.space.comm.allgather(np.abs(rows).max(initial=0)))
-
     def advance(self, step: int) -> None:
         time = step * self._dt
         self._step_to(time)

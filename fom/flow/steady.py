@@ -36,18 +36,14 @@ class SteadyStepper:
         self._u = self._velocity.x.array[: operators.velocity_size]
         self._p = self._pressure.x.array[: operators.pressure_size]
         self._u[:] = discretisation.initial_velocity.at(0.0)
-        self._has_guess = bool(discretisation.flow.initial)
         self._measure = Outputs(discretisation, self._stokes)
         self._outputs: dict[str, float] = {}
-
-    def start_from(self, rows: np.ndarray) -> None:
-        self._velocity.x.array[:], self._has_guess = self.space.from_rows(rows), True
 
     def advance(self, step: int) -> None:
         problem, stokes, t = self._problem, self._stokes, step * self._dt
         force = self._operators.mass @ problem.body_force.at(t)
         u, p = problem.constraints.free_part(self._u) + problem.boundary_values(t), self._p
-        if step == 1 and not self._has_guess:
+        if step == 1 and not problem.flow.initial:
             u, p = stokes.solve(force, u, p)
         u, p, iterations = self._newton(force, u, p)
         self._u[:], self._p[:] = u, p

@@ -46,13 +46,8 @@ class UnsteadyStepper:
         self._measure = Outputs(discretisation, self._solver)
         self._outputs: dict[str, float] = {}
 
-        self._fit(discretisation.initial_velocity.at(0.0))
-
-    def start_from(self, rows: np.ndarray) -> None:
-        self._fit(self.space.from_rows(rows)[: self._operators.velocity_size])
-
-    def _fit(self, given: np.ndarray) -> None:
-        """Start from the nearest admissible, divergence-free velocity, in the matrix's norm."""
+        # The nearest velocity, in the matrix's norm, that is divergence-free and fits the boundary.
+        given = discretisation.initial_velocity.at(0.0)
         self._u[0], _ = self._solve(self._solver.momentum @ given, 0.0, given, self._p[0])
         self._publish()
 

@@ -31,9 +31,6 @@ class Stepper(Protocol):
     dofs: int  # all unknowns
     solution: Any  # the snapshot field, a PETSc vector in space.V's layout
 
-    def start_from(self, rows: np.ndarray) -> None:
-        """Take this field, fitted to the boundary values, in place of the problem's initial one."""
-
     def advance(self, step: int) -> None:
         """Go from t = (step − 1) Δt to step Δt, or raise SolverError on every rank."""
 

@@ -44,7 +44,6 @@ def add_flags(command: argparse.ArgumentParser) -> None:
         metavar="NAME=VALUE",
         help="a value for one of the case's parameters; repeat it for others",
     )
-    add("--start", metavar="DIR", help="start from the last snapshot of a run on the same mesh")
     again = command.add_mutually_exclusive_group()
     again.add_argument("--resume", action="store_true", help="continue or extend the run in DIR")
     again.add_argument("--overwrite", action="store_true", help="replace the run in DIR")
