@@ -3,7 +3,7 @@
 import contextlib
 import logging
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 from adrom.cases.case import Case
@@ -29,6 +29,8 @@ def overridden(case: Case, overrides: dict[str, Any]) -> Case:
     table = to_table(case)
     table["formulas"] = _formulas_left(case, overrides)
     table["burgers" if case.burgers else "flow"] |= _only(overrides, _PROBLEM_KEYS)
+    if case.flow:  # a record that does not name its form is read as one of format 1
+        table["flow"]["convection"] = case.flow.convection
     schedule = _changed_schedule(case.time, _only(overrides, _TIME_KEYS))
     table["time"] = to_table(schedule)
     spacing = schedule.snapshot_steps.step * schedule.dt
@@ -54,9 +56,7 @@ def resumed(
         require_known("parameter", name, stored.parameters)
         if value != stored.values[name]:
             raise _refusal(name, value, stored.values[name])
-    old, unflagged, asked = (
-        _flattened(t) for t in (to_table(stored), first["case"], to_table(case))
-    )
+    old, unflagged, asked = map(_settings, (stored, build(Case, first["case"]), case))
     wanted: dict[str, Any] = {
         key: asked.get(key) for key in asked | unflagged if asked.get(key) != unflagged.get(key)
     }
@@ -126,6 +126,11 @@ def _with_spacing_of(old: Schedule, span: Schedule) -> Schedule:
 
 def _only(settings: dict[str, Any], keys: tuple[str, ...]) -> dict[str, Any]:
     return {key: value for key, value in settings.items() if key in keys}
+
+
+def _settings(case: Case) -> dict[str, Any]:
+    """Every setting by its dotted key, whether it was written out or left at its default."""
+    return _flattened(to_table(asdict(case)))
 
 
 def _flattened(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:

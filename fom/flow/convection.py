@@ -1,4 +1,8 @@
-"""The convection vector ((u·∇)u, v), the one term that is assembled at every step.
+"""The convection vector, the one term that is assembled at every step.
+
+It is ((u·∇)u, v), plus ½((∇·u)u, v) in the skew-symmetric form. With v = u that form is the flux
+½∮(u·n)|u|² and nothing else, although Taylor–Hood velocities are only weakly divergence-free.
+Nothing is integrated by parts, so an outflow keeps its condition with no further term.
 
 With the geometry stored, the work on a chunk of cells is two dense matrix products, which
 is several times faster than a generated kernel that goes cell by cell.
@@ -17,8 +21,8 @@ _CHUNK_POINTS = 4096  # quadrature points worked on at once, so that they stay i
 class Convection:
     """Integrates exactly on triangles, tetrahedra, parallelograms and parallelepipeds."""
 
-    def __init__(self, V: Any) -> None:
-        mesh = V.mesh
+    def __init__(self, V: Any, is_skew_symmetric: bool) -> None:
+        mesh, self._is_skew_symmetric = V.mesh, is_skew_symmetric
         self._dimension = dimension = mesh.topology.dim
         self._is_simplex = len(basix.geometry(mesh.basix_cell())) == dimension + 1
         points, rule = basix.make_quadrature(mesh.basix_cell(), 5 if self._is_simplex else 6)
@@ -58,6 +62,11 @@ class Convection:
             at_points = at_points.reshape(dimension, 1 + dimension, *weights.shape)
             reference_velocity = np.einsum("kjqc,jqc->kqc", inverses, at_points[:, 0])
             integrand = np.einsum("kqc,ikqc->iqc", reference_velocity, at_points[:, 1:])
+            if self._is_skew_symmetric:
+                half_divergence = np.einsum("kiqc,ikqc->qc", inverses, at_points[:, 1:])
+                half_divergence *= 0.5
+                at_points[:, 0] *= half_divergence
+                integrand += at_points[:, 0]
             integrand *= weights
             entries = self._entries[start : start + dofs.size].reshape(dofs.shape)
             np.matmul(self._test, integrand, out=entries)

@@ -30,7 +30,7 @@ _DIRECT_UNKNOWNS = {
 
 
 class Discretisation:
-    """M u' + ν S u + N(u) + Gᵀp = M f and G u = 0. Arrays hold a rank's own unknowns."""
+    """M u' + (ν S + γ D) u + N(u) + Gᵀp = M f and G u = 0. Arrays hold a rank's own unknowns."""
 
     def __init__(self, flow: Flow, domain: Domain) -> None:
         self.flow = flow
@@ -57,17 +57,21 @@ class Discretisation:
 
     @cached_property
     def convection(self) -> Convection:
-        return Convection(self.operators.velocity.V)
+        return Convection(self.operators.velocity.V, self.flow.is_skew_symmetric)
 
     def create_solver(self, mass: float, stiffness: float, purpose: str = "fields") -> StokesSolver:
-        """For (mass M + stiffness S) u + Gᵀp = b, by the case's method."""
+        """For (mass M + stiffness S) u + Gᵀp = b, by the case's method.
+
+        The flow's own equations, which are those of "steps" and "newton", have grad-div too.
+        """
         operators, settings = self.operators, self.flow.solver
         if settings.method == "auto":
             limit = _DIRECT_UNKNOWNS[purpose][operators.dimension]
             settings = replace(
                 settings, method="direct" if operators.dofs <= limit else "iterative"
             )
-        return StokesSolver(operators, self.constraints, mass, stiffness, settings)
+        grad_div = 0.0 if purpose == "fields" else self.flow.grad_div
+        return StokesSolver(operators, self.constraints, mass, stiffness, settings, grad_div)
 
     def transport(self, u: np.ndarray) -> tuple[np.ndarray, float]:
         """N(u) with any backflow term, and this rank's CFL number for a unit time step."""

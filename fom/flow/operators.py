@@ -67,13 +67,16 @@ class Operators:
         integrals = Operator(self.pressure_matrix(1, 0)) @ np.ones(self.pressure_size)
         return integrals / self.comm.allreduce(integrals.sum())
 
-    def velocity_matrix(self, mass: float, stiffness: float) -> Any:
-        """mass M + stiffness S, without the zeros that a vector form stores between components."""
-        scalar = self._helmholtz(self._component_space, mass, stiffness)
-        starts, columns, values = scalar.getValuesCSR()
-        rows = scipy.sparse.csr_array((values, columns, starts), (len(starts) - 1, scalar.size[1]))
-        scalar.destroy()
+    def velocity_matrix(self, mass: float, stiffness: float, grad_div: float = 0.0) -> Any:
+        """mass M + stiffness S + grad_div D, with D_ij = (∇·φ_j, ∇·φ_i).
+
+        M and S come without the zeros that a vector form stores between components.
+        """
+        rows = _take_rows(self._helmholtz(self._component_space, mass, stiffness))
         expanded = scipy.sparse.kron(rows, scipy.sparse.eye_array(self.dimension), format="csr")
+        if grad_div:
+            u, v = ufl.TrialFunction(self.velocity.V), ufl.TestFunction(self.velocity.V)
+            expanded += grad_div * _take_rows(_assemble(ufl.div(u) * ufl.div(v) * self._dx))
         return create_matrix(expanded, self.velocity_size, self.comm)
 
     def pressure_matrix(self, mass: float, stiffness: float) -> Any:
@@ -94,6 +97,14 @@ class Operators:
         u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
         a, b = (dolfinx.fem.Constant(self.mesh, float(value)) for value in (mass, stiffness))
         return _assemble((a * u * v + b * ufl.inner(ufl.grad(u), ufl.grad(v))) * self._dx)
+
+
+def _take_rows(matrix: Any) -> scipy.sparse.csr_array:
+    """This rank's rows of a matrix, which is destroyed."""
+    starts, columns, values = matrix.getValuesCSR()
+    rows = scipy.sparse.csr_array((values, columns, starts), (len(starts) - 1, matrix.size[1]))
+    matrix.destroy()
+    return rows
 
 
 def _assemble(form: Any) -> Any:

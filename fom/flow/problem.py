@@ -16,6 +16,7 @@ from fom.flow.summary import summarise_series
 
 BUILT_IN_MESHES = ("channel-2d", "channel-3d", "square", "cube")
 SCHEMES = ("bdf2", "bdf3", "steady")
+_FORMS = ("skew-symmetric", "convective")
 _BYTES_PER_UNKNOWN = {2: 1500, 3: 3000}
 
 
@@ -39,11 +40,17 @@ class Flow:
     damp_backflow: bool = False
     cfl_limit: float = 1.0
     solver: Solver = field(default_factory=Solver)
+    convection: Literal["skew-symmetric", "convective"] = "skew-symmetric"
+    grad_div: float = 0.0
 
     def __post_init__(self) -> None:
         require_positive(nu=self.nu, cells=self.cells, cfl_limit=self.cfl_limit)
         if self.scheme not in SCHEMES:
             raise InputError(f"Unknown scheme {self.scheme!r}; use one of {', '.join(SCHEMES)}.")
+        if self.convection not in _FORMS:
+            raise InputError(f"Unknown convection {self.convection!r}; use {' or '.join(_FORMS)}.")
+        if not 0 <= self.grad_div < np.inf:
+            raise InputError(f"grad_div must be zero or positive, and finite, not {self.grad_div}")
         if self.mesh not in BUILT_IN_MESHES and Path(self.mesh).suffix not in (".msh", ".xdmf"):
             raise InputError(
                 f"Unknown mesh {self.mesh!r}; give a .msh or .xdmf file, "
@@ -55,6 +62,10 @@ class Flow:
             raise InputError("damp_backflow is for unsteady flow; remove it, or change the scheme")
         for formula in self.initial:
             Expression(formula)
+
+    @property
+    def is_skew_symmetric(self) -> bool:
+        return self.convection == "skew-symmetric"
 
     def memory_estimate(self) -> float:
         """Roughly the least bytes that a run needs over all ranks; 0 for a mesh from a file."""

@@ -18,6 +18,8 @@ class FlowPhysics:
     def __init__(self, discretisation: Discretisation) -> None:
         self._problem, self._operators = discretisation, discretisation.operators
         self.space = self._operators.velocity
+        self.space.skew_symmetric = discretisation.flow.is_skew_symmetric
+        self.space.grad_div = discretisation.flow.grad_div
         self._no_velocity = np.zeros(self._operators.velocity_size)
         self._no_pressure = np.zeros(self._operators.pressure_size)
         self._last_filter: tuple[float, Callable[[np.ndarray], np.ndarray]] | None = None
@@ -39,7 +41,7 @@ class FlowPhysics:
         return self.space.to_rows(np.column_stack([self._operators.mass @ f for f in columns]))
 
     def probes(self) -> dict[str, np.ndarray]:
-        """For each output, the v that gives it as (f,v) − (u_t,v) − ν(∇u,∇v) − ((u·∇)u,v).
+        """For each output, the v on which the momentum equation's residual, less p, gives it.
 
         Of all such fields these have the least L² norm, which makes them the least sensitive
         to the residual that a reduced model leaves.
@@ -91,7 +93,8 @@ class FlowPhysics:
 
     @cached_property
     def _viscous(self) -> Operator:
-        return Operator(self._operators.velocity_matrix(0, self._problem.flow.nu))
+        flow = self._problem.flow
+        return Operator(self._operators.velocity_matrix(0, flow.nu, flow.grad_div))
 
     def _filter(self, solver: StokesSolver, block: np.ndarray) -> np.ndarray:
         local = self.space.from_rows(block.reshape(len(block), *(block.shape[1:] or (1,))))

@@ -28,7 +28,7 @@ class Physics(Protocol):
         """(rows, 1 + m) assembled body forces (f, v)."""
 
     def probes(self) -> dict[str, np.ndarray]:
-        """For each output, the v that gives it as (f,v) − (u_t,v) − ν(∇u,∇v) − ((u·∇)u,v)."""
+        """For each output, the v on which the momentum equation's residual, less p, gives it."""
 
     def prefilter(self, delta: float) -> Callable[[np.ndarray], np.ndarray]:
         """The differential filter of a block, which keeps each column's Dirichlet values."""

@@ -20,7 +20,13 @@ class Space:
     Row `node * components + component` means the same on any number of ranks, and each rank
     holds the contiguous range `rows`. A *block* is an array (len(rows), k) of k vectors.
     This class is the `rom.Discretisation` of every problem.
+
+    Attributes:
+        skew_symmetric, grad_div: The weak form that a ROM projects. A flow's physics sets them.
     """
+
+    skew_symmetric: bool = False
+    grad_div: float = 0.0
 
     def __init__(self, domain: Domain, degree: int, components: int = 1, V: Any = None) -> None:
         """`V` is an existing DOLFINx space of this element, to use in place of a new one."""

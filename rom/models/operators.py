@@ -1,4 +1,8 @@
-"""The reduced operators of u_t − νΔu + (u·∇)u = f, and their projection."""
+"""The reduced operators of u_t − νΔu + (u·∇)u = f, and their projection.
+
+A discretisation may carry two more attributes, for a DNS whose weak form has more terms:
+`skew_symmetric` adds ½((∇·u)u, v), and `grad_div` = γ adds γ(∇·u, ∇·v).
+"""
 
 from __future__ import annotations
 
@@ -24,9 +28,11 @@ class Operators:
     Attributes:
         mass: (tests, n), (ψ_j, v_i).
         stiffness: (tests, n), (∇ψ_j, ∇v_i).
-        convection: (tests, n, n), ((ψ_j·∇)ψ_k, v_i).
-        load: (tests, n). `load @ x` is the body force less the lifts' time derivative.
+        convection: (tests, n, n), ((ψ_j·∇)ψ_k, v_i), and ½((∇·ψ_j)ψ_k, v_i) if skew-symmetric.
+        load: (tests, n). `load @ x` is the body force less the lifts' time derivative and
+            `grad_div @ x`.
         gram: (n, n), (ψ_j, ψ_k).
+        grad_div: (tests, n), γ(∇·ψ_j, ∇·v_i), or None. It is a part of `load` already.
     """
 
     mass: np.ndarray
@@ -37,6 +43,7 @@ class Operators:
     nu: float
     outputs: tuple[str, ...] = ()
     amplitudes: Amplitudes = field(default_factory=Amplitudes)
+    grad_div: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         require_positive(nu=self.nu)
@@ -71,6 +78,7 @@ class Operators:
             convection=self.convection[np.ix_(tests, trials, trials)],
             load=self.load[np.ix_(tests, trials)],
             gram=self.gram[np.ix_(trials, trials)],
+            grad_div=None if self.grad_div is None else self.grad_div[np.ix_(tests, trials)],
         )
 
 
@@ -82,6 +90,8 @@ def project_operators(
     loads: np.ndarray | None = None,
     probes: Mapping[str, np.ndarray] | None = None,
     amplitudes: Amplitudes | None = None,
+    *,
+    tests: np.ndarray | None = None,
 ) -> Operators:
     """Project the weak form on `modes` (rows, r), for u = Φ a + lifts @ (1, s(t)).
 
@@ -90,26 +100,35 @@ def project_operators(
         loads: (rows, 1 + m) assembled body forces, with the same amplitudes.
         probes: Test vectors (rows,) whose residuals are the named outputs, such as drag.
         amplitudes: The m functions s(t).
+        tests: (rows, r) test functions in place of the modes, for a Petrov–Galerkin model.
     """
     amplitudes, probes = amplitudes or Amplitudes(), probes or {}
     r, m = modes.shape[1], amplitudes.count
     trial = np.hstack([modes, np.zeros((len(modes), 1 + m)) if lifts is None else lifts])
-    block = np.column_stack([trial, *probes.values()])
+    if tests is not None and tests.shape != modes.shape:
+        raise InputError(f"tests must have the modes' shape {modes.shape}, not {tests.shape}")
+    block = np.column_stack([trial, *([] if tests is None else [tests]), *probes.values()])
     size = trial.shape[1]
-    tests = np.delete(np.arange(block.shape[1]), range(r, size))
+    tested = np.delete(np.arange(block.shape[1]), range(r if tests is None else 0, size))
 
     gram = total(discretisation, block.T @ discretisation.apply_mass(trial))
-    stiffness = total(discretisation, block.T @ discretisation.apply_stiffness(trial))[tests]
-    load = np.zeros((len(tests), size + m))
+    stiffness = total(discretisation, block.T @ discretisation.apply_stiffness(trial))[tested]
+    load = np.zeros((len(tested), size + m))
     if loads is not None:
-        load[:, r:size] = total(discretisation, block.T @ loads)[tests]
-    load[:, size:] = -gram[tests, r + 1 :]
-    convection = project_convection(discretisation, block, tests, size)
+        load[:, r:size] = total(discretisation, block.T @ loads)[tested]
+    load[:, size:] = -gram[tested, r + 1 :]
+    convection = project_convection(discretisation, block, tested, size)
 
     # The rates s' are inputs too, with no field of their own.
     same, more = (0, 0), (0, m)
+    grad_div = None
+    if gamma := grad_div_of(discretisation):
+        grad_div = np.pad(
+            gamma * _divergence_products(discretisation, block)[tested, :size], (same, more)
+        )
+        load -= grad_div
     return Operators(
-        mass=np.pad(gram[tests], (same, more)),
+        mass=np.pad(gram[tested], (same, more)),
         stiffness=np.pad(stiffness, (same, more)),
         convection=np.pad(convection, (same, more, more)),
         load=load,
@@ -117,7 +136,29 @@ def project_operators(
         nu=nu,
         outputs=tuple(probes),
         amplitudes=amplitudes,
+        grad_div=grad_div,
     )
+
+
+def is_skew_symmetric(discretisation: Discretisation) -> bool:
+    return getattr(discretisation, "skew_symmetric", False)
+
+
+def grad_div_of(discretisation: Discretisation) -> float:
+    return getattr(discretisation, "grad_div", 0.0)
+
+
+def divergence_of(gradients: np.ndarray) -> np.ndarray:
+    """(q, k), from gradients (q, c, d, k)."""
+    return np.einsum("qddk->qk", gradients)
+
+
+def _divergence_products(discretisation: Discretisation, block: np.ndarray) -> np.ndarray:
+    products = np.zeros((block.shape[1],) * 2)
+    for weights, _, gradients in discretisation.quadrature(block):
+        divergences = divergence_of(gradients)
+        products += divergences.T @ (weights[:, None] * divergences)
+    return total(discretisation, products)
 
 
 def require_velocity(gradients: np.ndarray) -> None:
@@ -135,7 +176,7 @@ _PRODUCT_ENTRIES = 2**16  # of the pointwise products that are held at once, to 
 def project_convection(
     discretisation: Discretisation, block: np.ndarray, tests: np.ndarray, size: int
 ) -> np.ndarray:
-    """((ψ_j·∇)ψ_k, ψ_i) for the columns i in `tests` of `block`, and its first `size` j and k."""
+    """b(ψ_j, ψ_k, ψ_i) for the columns i in `tests` of `block`, and its first `size` j and k."""
     tensor = np.zeros((size * size, len(tests)))
     for weights, values, gradients in discretisation.quadrature(block):
         require_velocity(gradients)
@@ -143,9 +184,14 @@ def project_convection(
         weighted = values.take(tests, axis=2) * weights[:, None, None]
         # Rows (c, k) and columns d, so that a point's products take one matrix product.
         slopes = gradients[..., :size].transpose(0, 1, 3, 2).reshape(count, -1, components)
+        carriers = values[..., :size]
+        if is_skew_symmetric(discretisation):  # one more direction d, with ψ_k and ½∇·ψ_j
+            slopes = np.concatenate([slopes, carriers.reshape(count, -1, 1)], axis=2)
+            halves = divergence_of(gradients[..., :size])[:, None] / 2
+            carriers = np.concatenate([carriers, halves], axis=1)
         stride = max(128, _PRODUCT_ENTRIES // size**2) // components
         for start in range(0, count, stride):
             points = slice(start, start + stride)
-            products = slopes[points] @ values[points, :, :size]  # (q, c k, j)
+            products = slopes[points] @ carriers[points]  # (q, c k, j)
             tensor += products.reshape(-1, size**2).T @ weighted[points].reshape(-1, len(tests))
     return total(discretisation, tensor).reshape(size, size, len(tests)).transpose(2, 1, 0)

@@ -7,7 +7,13 @@ import numpy as np
 from rom.basis.columns import DEFAULT_MEMORY, Columns, chunk_width, chunks
 from rom.basis.discretisation import Discretisation, longest_rows, total
 from rom.basis.reference import Reference
-from rom.models.operators import Operators, require_velocity
+from rom.models.operators import (
+    Operators,
+    divergence_of,
+    grad_div_of,
+    is_skew_symmetric,
+    require_velocity,
+)
 
 
 def with_rates(
@@ -27,7 +33,13 @@ def with_rates(
         for weights, values, gradients in discretisation.quadrature(np.hstack([modes, chunk])):
             require_velocity(gradients)
             convection = np.einsum("qdt,qcdt->qct", values[..., r:], gradients[..., r:])
+            if is_skew_symmetric(discretisation):
+                convection += divergence_of(gradients[..., r:])[:, None] / 2 * values[..., r:]
+            if gamma := grad_div_of(discretisation):
+                divergences = divergence_of(gradients)
+                losses[columns] += gamma * (weights * divergences[:, r:].T) @ divergences[:, :r]
             weighted = (values[..., :r] * weights[:, None, None]).reshape(-1, r)
             losses[columns] += convection.reshape(len(weighted), -1).T @ weighted
     x = operators.for_run(reference).amplitudes.extend(reference.times, reference.coefficients)
-    return replace(reference, rates=x @ operators.load[:r].T - total(discretisation, losses))
+    load = operators.load if operators.grad_div is None else operators.load + operators.grad_div
+    return replace(reference, rates=x @ load[:r].T - total(discretisation, losses))

@@ -19,7 +19,7 @@ _REASONS = {v: k for k, v in vars(PETSc.KSP.ConvergedReason).items() if isinstan
 
 
 class StokesSolver:
-    """Solves A u + Gᵀp = b and G u = c, with A = mass M + stiffness S. Set up once.
+    """Solves A u + Gᵀp = b and G u = c, with A = mass M + stiffness S + grad_div D.
 
     Arrays hold a rank's own unknowns. In an enclosed flow the pressure has zero mean.
 
@@ -36,11 +36,13 @@ class StokesSolver:
         mass: float,
         stiffness: float,
         settings: Solver,
+        grad_div: float = 0.0,
     ) -> None:
         self._operators, self._constraints = operators, constraints
         self._tolerance = settings.tolerance
-        self.momentum = Operator(operators.velocity_matrix(mass, stiffness))
-        system = create_system(operators, constraints, self.momentum.matrix, mass, stiffness)
+        self.momentum = Operator(operators.velocity_matrix(mass, stiffness, grad_div))
+        viscosity = stiffness + grad_div  # to the pressure, the two look alike
+        system = create_system(operators, constraints, self.momentum.matrix, mass, viscosity)
         self._pressure_scale = system.pressure_scale
         self.is_iterative = settings.method == "iterative"
         configure = configure_iterative if self.is_iterative else configure_direct

@@ -73,6 +73,7 @@ def test_probes_give_the_outputs_without_the_pressure(driven):
         output = v @ physics.loads() @ amplitudes(flow)
         for w, values, gradients in space.quadrature(np.column_stack([u, acceleration, v])):
             inertia = values[..., 1] + np.einsum("qij,qj->qi", gradients[..., 0], values[..., 0])
+            inertia += np.einsum("qjj,qi->qi", gradients[..., 0], values[..., 0]) / 2
             output -= np.einsum("q,qi,qi", w, inertia, values[..., 2])
             output -= flow.nu * np.einsum("q,qij,qij", w, gradients[..., 0], gradients[..., 2])
         assert output == pytest.approx(stepper.observe()[name], rel=1e-3)
