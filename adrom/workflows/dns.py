@@ -52,14 +52,14 @@ def run_dns(
     case = overridden(given.with_parameters(parameters), overrides)
     assert case.time is not None
     run.require_free(overwrite)
-    size = case.problem.memory_estimate() / run.comm.size
-    on_root(run.comm, lambda: require_memory(size, "this DNS", "Use fewer cells, or more nodes"))
+    size = case.problem.memory_estimate()
+    require_memory(size, "this DNS", "Use fewer cells, or more nodes", run.comm)
     # Everything that can refuse the case comes before anything is written or removed.
     mesh = on_root(run.comm, lambda: create_mesh(case.problem))
     stepper = _create_stepper(case, run, mesh)
     with run.locked():
         first = {"case": to_table(given), "snapshots": case.time.snapshots}
-        run.start(case, overwrite, first=first, **({"start": warm.describe()}            warm.keep(run)
+        run.start(case, overwrite, first=first)
         run.store.write_mesh(mesh)
         return _march(run, stepper)
 

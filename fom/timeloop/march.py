@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import contextlib
-import signal
-import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, Protocol
 
 import numpy as np
 
 from fom.backend.libraries import MPI
 from fom.backend.parallel import from_root
+from fom.backend.signals import stops_deferred
 from fom.errors import SolverError
 from fom.spaces.space import Space
 from fom.storage.arrays import open_arrays, write_arrays
@@ -67,7 +65,7 @@ def march(
         keep_snapshot(0)
     checkpoint_due, seconds = start + 0.2, earlier_seconds
     requests = np.zeros(2)
-    with _catching_signals() as signals, series.mirrored(store.path / "series.csv", comm):
+    with stops_deferred() as signals, series.mirrored(store.path / "series.csv", comm):
         for step in range(done + 1, steps + 1):
             stepper.advance(step)
             series.append(step * schedule.dt, stepper.observe())
@@ -108,16 +106,3 @@ def _restore(stepper: Stepper, store: Store) -> tuple[int, float, Series]:
         local[:] = space.from_rows(file.read(name, space.rows, store.comm))
     series = from_root(store.comm, lambda: Series.from_checkpoint(file))
     return file.attributes["step"], file.attributes["seconds"], series
-
-
-@contextlib.contextmanager
-def _catching_signals() -> Iterator[list[int]]:
-    caught: list[int] = []
-    is_main = threading.current_thread() is threading.main_thread()
-    numbers = (signal.SIGINT, signal.SIGTERM) if is_main else ()
-    previous = {n: signal.signal(n, lambda number, _: caught.append(number)) for n in numbers}
-    try:
-        yield caught
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, signal.SIG_DFL if handler is None else handler)

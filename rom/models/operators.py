@@ -33,6 +33,7 @@ class Operators:
             `grad_div @ x`.
         gram: (n, n), (ψ_j, ψ_k).
         grad_div: (tests, n), γ(∇·ψ_j, ∇·v_i), or None. It is a part of `load` already.
+        nu: 0 where there is none, as for data of an unknown equation.
     """
 
     mass: np.ndarray
@@ -46,7 +47,8 @@ class Operators:
     grad_div: np.ndarray | None = None
 
     def __post_init__(self) -> None:
-        require_positive(nu=self.nu)
+        if self.nu != 0:
+            require_positive(nu=self.nu)
 
     @property
     def modes(self) -> int:
@@ -65,7 +67,8 @@ class Operators:
 
     def for_run(self, run: Reference) -> Operators:
         """The operators at a run's viscosity, and with its inputs."""
-        return replace(self, nu=run.nu, amplitudes=run.amplitudes or self.amplitudes)
+        nu = run.nu if self.nu and run.nu else self.nu
+        return replace(self, nu=nu, amplitudes=run.amplitudes or self.amplitudes)
 
     def truncated(self, modes: int) -> Operators:
         """The operators of the first `modes` modes."""
@@ -102,6 +105,7 @@ def project_operators(
         amplitudes: The m functions s(t).
         tests: (rows, r) test functions in place of the modes, for a Petrov–Galerkin model.
     """
+    require_positive(nu=nu)
     amplitudes, probes = amplitudes or Amplitudes(), probes or {}
     r, m = modes.shape[1], amplitudes.count
     trial = np.hstack([modes, np.zeros((len(modes), 1 + m)) if lifts is None else lifts])

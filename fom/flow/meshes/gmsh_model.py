@@ -10,6 +10,7 @@ import gmsh
 import numpy as np
 
 from fom.backend.libraries import dolfinx
+from fom.backend.signals import handlers_kept
 from fom.errors import InputError
 from fom.spaces.cells import VERTICES, build_mesh_data
 from fom.spaces.mesh_data import MeshData
@@ -20,12 +21,14 @@ _SHAPES = {"line": "interval"}
 @contextmanager
 def gmsh_session() -> Iterator[None]:
     """A silent Gmsh that ignores the user's configuration and leaves signal handlers alone."""
-    gmsh.initialize(readConfigFiles=False, interruptible=False)
+    with handlers_kept():
+        gmsh.initialize(readConfigFiles=False, interruptible=False)
     try:
         gmsh.option.setNumber("General.Terminal", 0)
         yield
     finally:
-        gmsh.finalize()
+        with handlers_kept():
+            gmsh.finalize()
 
 
 def read_msh(path: Path) -> MeshData:
