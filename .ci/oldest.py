@@ -1,0 +1,12 @@
+"""Prints each lower bound in pyproject.toml as a pin, for `make test-oldest`."""
+
+import re
+import tomllib
+from pathlib import Path
+
+project = tomllib.loads(Path("pyproject.toml").read_text())["project"]
+extras = project["optional-dependencies"].values()
+requirements = {*project["dependencies"], *(each for extra in extras for each in extra)}
+for requirement in sorted(requirements):
+    if bound := re.match(r"([\w.-]+)(?:\[.*\])?>=([^,;\s]+)", requirement):
+        print(f"{bound[1]}=={bound[2]}")
