@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from adrom.cases.case import Case
+from adrom.cases.released import as_computed
 from adrom.cases.schema import build, to_table
 from adrom.support.ownership import kind_of, remove_written, require_replaceable, written_in
 from adrom.support.records import library_versions, read_record, write_record
@@ -55,7 +56,7 @@ class RunFolder:
 
     @cached_property
     def case(self) -> Case:
-        return build(Case, self.record["case"])
+        return build(Case, as_computed(self.record["case"]))
 
     @cached_property
     def physics(self) -> Physics:
