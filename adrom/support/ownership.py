@@ -15,7 +15,7 @@ from fom.errors import InputError
 from fom.storage.marks import Mark, hdf5_mark, not_ours, place_of
 
 _FIGURE_MARK = "adrom-figure "
-_MODEL_NAMES = ("model.h5", "best.h5")
+_MODEL_NAMES = ("model.h5", "best.h5", "best-with-nu.h5")
 # Where format 1, which noted no place, put its files. These two never grow.
 _FORMAT_1_PLACES = re.compile(
     r"dns/(mesh|space|mass|checkpoint)\.h5|(snapshots|dns|modes|.+-r\d+-[0-9a-f]{8})/\d+\.h5"
