@@ -7,6 +7,8 @@ The names in `__all__` are the public interface. They load on first use, so that
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from adrom.support.packages import load_numerics
+
 if TYPE_CHECKING:
     from adrom.cases.case import Case, case_names, load_case
     from adrom.report.page import Plot
@@ -78,7 +80,7 @@ _MODULES = {
 def __getattr__(name: str) -> Any:
     if name not in _MODULES:
         raise AttributeError(f"module 'adrom' has no attribute '{name}'")
-    importlib.import_module("fom")  # it loads h5py in a way that is safe beside DOLFINx
+    load_numerics()
     return getattr(importlib.import_module(f"adrom.{_MODULES[name]}"), name)
 
 

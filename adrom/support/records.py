@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from adrom.support.ownership import require_replaceable
+from adrom.support.version import adrom_version
 from fom.errors import InputError
 from fom.storage.marks import place_of
 from rom.archive import write_atomically
@@ -40,13 +41,6 @@ def read_record(path: Path, kind: str) -> dict[str, Any]:
     if is_newer:
         raise InputError(f"{path} has a format version newer than this adrom's. Upgrade adrom")
     return record
-
-
-def adrom_version() -> str:
-    try:
-        return metadata.version("adrom")
-    except metadata.PackageNotFoundError:
-        return "uninstalled"
 
 
 def library_versions() -> dict[str, str]:
