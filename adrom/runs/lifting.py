@@ -36,6 +36,16 @@ def require_alike(run: RunFolder, other: RunFolder) -> None:
         raise InputError(f"{other.path} and {run.path} are on different meshes or spaces")
     if not run.store.has_mesh:
         return
+    flows = [each.case.flow for each in pair]
+    forms = [(flow.convection, flow.grad_div) if flow else ("convective", 0.0) for flow in flows]
+    if forms[0] != forms[1]:
+        theirs, ours = (
+            f'convection = "{form}", grad_div = {gamma:g}' for form, gamma in forms[::-1]
+        )
+        raise InputError(
+            f"{other.path} ({theirs}) and {run.path} ({ours}) solve different discrete "
+            "equations, and a ROM has one. Run one of them again with the other's settings"
+        )
     formulas = [[unbind(s.text)[0] for s in each.case.problem.amplitudes()] for each in pair]
     ours, theirs = (np.hstack([each.physics.lifts(), each.physics.loads()]) for each in pair)
     scale = max(run.comm.allgather(np.abs(ours).max(initial=0)))
