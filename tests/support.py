@@ -1,6 +1,7 @@
 """Running the command line as a user does, and finding the public data."""
 
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -38,7 +39,7 @@ def strict_json(text):
 
 
 def shared_file(name):
-    path = ROOT.parent / "shared" / "data" / name
+    path = Path(os.environ.get("ADROM_DATA", ROOT.parent / "shared" / "data"), name)
     if not path.exists():
-        pytest.skip(f"the public file {name} is not in ../shared/data")
+        pytest.skip(f"the public file {name} is not in the folder that ADROM_DATA names")
     return path

@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 
 from experiments.validation import closures, convergence, dfg, scaling, shedding
-from fom.errors import SolverError
+from fom import SolverError
 
 PARTS = {
     "dfg-2d-1": dfg.check_2d_1,
@@ -29,8 +29,8 @@ def main() -> int:
     parser.add_argument(
         "--data",
         type=Path,
-        default=Path(__file__).parents[3] / "shared" / "data",
-        help="the folder of cyl.msh and FeatFlow's curves (default: ../shared/data)",
+        default=Path("data"),
+        help="the folder of cyl.msh and FeatFlow's curves (default: data)",
     )
     arguments = parser.parse_args()
     if unknown := [name for name in arguments.parts if name not in PARTS]:
