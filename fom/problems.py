@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -39,6 +39,22 @@ def create_stepper(problem: Burgers | Flow, domain: Domain, dt: float) -> Steppe
 
     kind = SteadyStepper if problem.scheme == "steady" else UnsteadyStepper
     return kind(Discretisation(problem, domain), dt)
+
+
+def solve_flow(flow: Flow, dt: float, steps: int) -> tuple[Any, Any]:
+    """The velocity and the scheme's own pressure after some steps, as DOLFINx Functions.
+
+    It runs on this process alone and writes nothing, for studies of convergence.
+    """
+    from fom.backend.libraries import MPI
+    from fom.spaces.mesh import distribute
+
+    stepper = create_stepper(flow, distribute(create_mesh(flow), MPI.COMM_SELF), dt)
+    for step in range(1, steps + 1):
+        stepper.advance(step)
+    space, pressure = stepper.state()["pressure" if flow.scheme == "steady" else "pressure_0"]
+    u = stepper.space.create_function(stepper.space.to_rows(stepper.solution.array_r))
+    return u, space.create_function(space.to_rows(pressure))
 
 
 def create_physics(problem: Burgers | Flow, domain: Domain) -> Physics:

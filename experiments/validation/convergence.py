@@ -8,10 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from adrom import load_case
+from experiments.finite_elements import dolfinx, ufl
 from experiments.validation.check import Check, between
-from fom.backend.libraries import MPI, compile_form, dolfinx, ufl
-from fom.problems import create_mesh, create_stepper
-from fom.spaces.mesh import distribute
+from fom import solve_flow
 
 _STEPS, _DT = 10, 5e-3  # the error in time is then far below that in space
 
@@ -34,16 +33,11 @@ def _measure_errors(cells: int) -> np.ndarray:
     built_in = load_case("ethier-steinman").flow
     assert built_in is not None
     flow = replace(built_in, cells=cells)
-    domain = distribute(create_mesh(flow), MPI.COMM_SELF)
-    stepper = create_stepper(flow, domain, _DT)
-    for step in range(1, _STEPS + 1):
-        stepper.advance(step)
-    u = stepper.space.create_function(stepper.space.to_rows(stepper.solution.array_r))
-    pressure_space, pressure = stepper.state()["pressure_0"]
-    p = pressure_space.create_function(pressure_space.to_rows(pressure))
+    u, p = solve_flow(flow, _DT, _STEPS)
+    mesh = u.function_space.mesh
 
     a, d = np.pi / 4, np.pi / 2
-    x, y, z = ufl.SpatialCoordinate(domain.mesh)
+    x, y, z = ufl.SpatialCoordinate(mesh)
     components = [
         ufl.exp(a * r) * ufl.sin(a * s + d * t) + ufl.exp(a * t) * ufl.cos(a * r + d * s)
         for r, s, t in ((x, y, z), (y, z, x), (z, x, y))
@@ -53,10 +47,10 @@ def _measure_errors(cells: int) -> np.ndarray:
     head = p + ufl.inner(exact, exact) / 2
 
     def integrate(integrand: object) -> float:
-        form = compile_form(integrand * ufl.dx(degree=6))
+        form = dolfinx.fem.form(integrand * ufl.dx(degree=6))
         return float(dolfinx.fem.assemble_scalar(form))
 
     error = u - exact
-    mean_head = dolfinx.fem.Constant(domain.mesh, integrate(head) / 8)
+    mean_head = dolfinx.fem.Constant(mesh, integrate(head) / 8)
     squares = ufl.inner(error, error), ufl.inner(ufl.grad(error), ufl.grad(error))
     return np.sqrt([integrate(square) for square in (*squares, (head - mean_head) ** 2)])

@@ -10,7 +10,6 @@ from pathlib import Path
 
 from adrom import RunFolder, load_case, run_dns
 from experiments.validation.check import Check, between
-from fom.flow import Solver
 
 _CELLS = (28, 40, 64)
 _STEPS = 10
@@ -39,7 +38,8 @@ def _measure(cells: int, folder: Path) -> dict[str, float]:
     case = load_case("cylinder-3d")
     assert case.flow is not None and case.time is not None
     dt = case.time.dt * case.flow.cells / cells
-    case = replace(case, flow=replace(case.flow, cells=cells, solver=Solver("iterative")))
+    solver = replace(case.flow.solver, method="iterative")
+    case = replace(case, flow=replace(case.flow, cells=cells, solver=solver))
     result = run_dns(case, folder, dt=dt, t_end=_STEPS * dt, snapshot_start=0.0, snapshots=2)
     unit = 1 if sys.platform == "darwin" else 1024
     return {
