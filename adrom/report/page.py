@@ -64,7 +64,7 @@ def write_page(path: Path, title: str, lead: str, sections: Sequence[Section]) -
     require_replaceable(path)
     folder.mkdir(exist_ok=True)
     for file in [] if folder.is_symlink() else written_in(folder):
-        if file.stem not in names:
+        if file.suffix in (".png", ".pdf") and file.stem not in names:
             file.unlink(missing_ok=True)
 
     def embed(plot: Plot) -> str:

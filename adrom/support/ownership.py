@@ -104,7 +104,11 @@ def _lies_as_written(path: Path) -> bool:
         return True
     # Neither can note its place: a CSV file has no room, and users save models too.
     if path.name in (*_MODEL_NAMES, "series.csv"):
-        return is_ours(path) and any(map(_is_in_place, path.parent.iterdir()))
+        beside = (each for each in path.parent.iterdir() if _is_in_place(each))
+        if path.suffix == ".h5":  # a model goes with its result, and a best one with its ranking
+            records = (each for each in beside if each.suffix == ".json")
+            beside = (r for r in records if (r.stem == "ranking") == path.stem.startswith("best"))
+        return is_ours(path) and any(beside)
     if path.suffix in (".h5", ".json"):
         return _is_in_place(path)
     return path.suffix != ".html" and is_ours(path)  # pages are written at the top alone

@@ -92,7 +92,8 @@ def add_users_files(run):
             file.attrs["format"] = "mine"
     for result in run.glob("roms/*-r*/"):
         shutil.copytree(result, run / "roms" / "archive" / result.name)
-        rom.save_model(result / "saved.h5", rom.load_model(result / "model.h5"))
+        for path in (result / "saved.h5", result / "best.h5", run / "pod" / "model.h5"):
+            rom.save_model(path, rom.load_model(result / "model.h5"))
 
 
 @pytest.mark.parametrize("replace", [by_dns, by_import, by_recorder])
