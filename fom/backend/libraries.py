@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -55,7 +56,8 @@ def compile_form(form: Any, **options: Any) -> Any:
         except Exception as error:
             if not _is_from_compiler(error):
                 raise
-            reason = " ".join(str(error).split())[-300:]
+            # Of the compiler's long command line, only the program's name.
+            reason = re.sub(r"\['([^']*)',.*\]", r"\1", " ".join(str(error).split()))[:400]
             raise SolverError(
                 f"DOLFINx could not compile a form ({reason}). It needs a C compiler and Python's "
                 "headers (on Debian, `apt install gcc python3-dev`); check CC and CFLAGS if you "
