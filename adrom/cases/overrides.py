@@ -62,6 +62,10 @@ def resumed(
     }
     wanted |= {_place(case, key): value for key, value in overrides.items()}
 
+    if old.get("flow.convection") != unflagged.get("flow.convection"):
+        logger.info("This run is of format 1, and keeps its convective form and its fixed step.")
+        wanted.pop("flow.grad_div", None)  # which built-in cases have gained since
+
     t_end = wanted.pop("time.t_end", stored.time.t_end)
     schedule = stored.time.extended(t_end) if not t_end <= stored.time.t_end else stored.time
     if t_end < stored.time.t_end:

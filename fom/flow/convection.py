@@ -1,8 +1,10 @@
 """The convection vector, the one term that is assembled at every step.
 
-It is ((u·∇)u, v), plus ½((∇·u)u, v) in the skew-symmetric form. With v = u that form is the flux
-½∮(u·n)|u|² and nothing else, although Taylor–Hood velocities are only weakly divergence-free.
-Nothing is integrated by parts, so an outflow keeps its condition with no further term.
+It is ((u·∇)u, v), and in the skew-symmetric form also ½(∇·u, u·v + u·v̄ − ū·v), where a bar is the
+interpolant at the cells' vertices. Taylor–Hood velocities are only weakly divergence-free, and u·v
+cancels the energy that this makes: v = u leaves the flux ½∮(u·n)|u|² alone. The other two terms
+cancel for v = u. They restore Galilean invariance, without which thin cells need far shorter
+steps. Nothing is integrated by parts, so an outflow keeps its condition with no further term.
 
 With the geometry stored, the work on a chunk of cells is two dense matrix products, which
 is several times faster than a generated kernel that goes cell by cell.
@@ -14,6 +16,7 @@ import numpy as np
 
 from fom.backend.libraries import basix, dolfinx
 from fom.flow.cell_maps import compute_jacobians
+from fom.spaces.quadrature import vertex_interpolation
 
 _CHUNK_POINTS = 4096  # quadrature points worked on at once, so that they stay in cache
 
@@ -28,6 +31,11 @@ class Convection:
         points, rule = basix.make_quadrature(mesh.basix_cell(), 5 if self._is_simplex else 6)
         table = V.element.basix_element.tabulate(1, points)[..., 0]  # (1 + d, points, nodes)
         self._table, self._test = table.reshape(-1, table.shape[2]), table[0].T.copy()
+        if is_skew_symmetric:
+            coarse = table[0] @ vertex_interpolation(V.element.basix_element)
+            self._vertices = len(basix.geometry(mesh.basix_cell()))
+            self._coarse_test = coarse.T[: self._vertices] / 2
+            self._table = np.vstack([self._table, (table[0] - coarse) / 2])
         self._vector = dolfinx.fem.Function(V).x
         self._own = V.dofmap.index_map.size_local * dimension
 
@@ -59,17 +67,18 @@ class Convection:
         rate, start = 0.0, 0
         for dofs, inverses, weights in self._chunks:
             at_points = self._table @ local.take(dofs)
-            at_points = at_points.reshape(dimension, 1 + dimension, *weights.shape)
-            reference_velocity = np.einsum("kjqc,jqc->kqc", inverses, at_points[:, 0])
-            integrand = np.einsum("kqc,ikqc->iqc", reference_velocity, at_points[:, 1:])
+            at_points = at_points.reshape(dimension, -1, *weights.shape)
+            values, slopes = at_points[:, 0], at_points[:, 1 : 1 + dimension]
+            reference_velocity = np.einsum("kjqc,jqc->kqc", inverses, values)
+            integrand = np.einsum("kqc,ikqc->iqc", reference_velocity, slopes)
             if self._is_skew_symmetric:
-                half_divergence = np.einsum("kiqc,ikqc->qc", inverses, at_points[:, 1:])
-                half_divergence *= 0.5
-                at_points[:, 0] *= half_divergence
-                integrand += at_points[:, 0]
+                divergence = np.einsum("kiqc,ikqc->qc", inverses, slopes)
+                integrand += divergence * at_points[:, -1]
             integrand *= weights
             entries = self._entries[start : start + dofs.size].reshape(dofs.shape)
             np.matmul(self._test, integrand, out=entries)
+            if self._is_skew_symmetric:
+                entries[:, : self._vertices] += self._coarse_test @ (divergence * weights * values)
             start += dofs.size
             rate = max(rate, self._crossing_rate(reference_velocity))
         local[:] = np.bincount(self._dofs, self._entries, len(local))

@@ -47,6 +47,13 @@ def evaluate_by_chunks(
         )
 
 
+def vertex_interpolation(element: Any) -> np.ndarray:
+    """(nodes, nodes), from a cell's nodal values to those of the interpolant at its vertices."""
+    linear = basix.create_element(basix.ElementFamily.P, element.cell_type, 1)
+    weights = linear.tabulate(0, element.points)[0, :, :, 0]
+    return np.pad(weights, ((0, 0), (0, len(weights) - weights.shape[1])))  # vertices come first
+
+
 def _invert(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Determinants and inverses (..., d, d) by cofactors, far sooner than a LAPACK call each."""
     if matrices.shape[-1] == 1:

@@ -11,7 +11,7 @@ from fom.backend.libraries import compile_form, dolfinx, ufl
 from fom.backend.parallel import share
 from fom.spaces.mesh import Domain
 from fom.spaces.numbering import Exchange, number_nodes
-from fom.spaces.quadrature import evaluate_by_chunks
+from fom.spaces.quadrature import evaluate_by_chunks, vertex_interpolation
 
 
 class Space:
@@ -87,6 +87,23 @@ class Space:
         """Weights (q,), values (q, c, k) and gradients (q, c, d, k), a chunk of cells at a time."""
         local = self.from_rows(block).reshape(len(self._order), self.components, block.shape[1])
         return evaluate_by_chunks(self.V, local)
+
+    def vertex_part(self, block: np.ndarray) -> np.ndarray:
+        """The block's interpolants of degree 1, which keep its values at the cells' vertices."""
+        return self.to_rows(
+            (self._to_vertex_part @ self._by_node(self.from_rows(block))).reshape(
+                -1, block.shape[1]
+            )
+        )
+
+    @cached_property
+    def _to_vertex_part(self) -> scipy.sparse.csr_array:
+        cells, count = self.V.dofmap.list, len(self._order)
+        nodes, first = np.unique(cells, return_index=True)  # any one cell at a node will do
+        cell, place = np.divmod(first, cells.shape[1])
+        weights = vertex_interpolation(self.V.element.basix_element)[place]
+        indices = np.repeat(nodes, cells.shape[1]), cells[cell].ravel()
+        return scipy.sparse.csr_array((weights.ravel(), indices), shape=(count, count))
 
     def _by_node(self, block: np.ndarray) -> np.ndarray:
         width = self.components * int(np.prod(block.shape[1:]))

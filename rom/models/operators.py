@@ -1,13 +1,15 @@
 """The reduced operators of u_t − νΔu + (u·∇)u = f, and their projection.
 
 A discretisation may carry two more attributes, for a DNS whose weak form has more terms:
-`skew_symmetric` adds ½((∇·u)u, v), and `grad_div` = γ adds γ(∇·u, ∇·v).
+`grad_div` = γ adds γ(∇·u, ∇·v), and `skew_symmetric` adds ½(∇·w, u·v + u·v̄ − ū·v) to the
+convection b(w, u, v) = ((w·∇)u, v), where ū is the discretisation's `vertex_part(u)`.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -28,7 +30,7 @@ class Operators:
     Attributes:
         mass: (tests, n), (ψ_j, v_i).
         stiffness: (tests, n), (∇ψ_j, ∇v_i).
-        convection: (tests, n, n), ((ψ_j·∇)ψ_k, v_i), and ½((∇·ψ_j)ψ_k, v_i) if skew-symmetric.
+        convection: (tests, n, n), b(ψ_j, ψ_k, v_i).
         load: (tests, n). `load @ x` is the body force less the lifts' time derivative and
             `grad_div @ x`.
         gram: (n, n), (ψ_j, ψ_k).
@@ -188,14 +190,36 @@ def project_convection(
         weighted = values.take(tests, axis=2) * weights[:, None, None]
         # Rows (c, k) and columns d, so that a point's products take one matrix product.
         slopes = gradients[..., :size].transpose(0, 1, 3, 2).reshape(count, -1, components)
-        carriers = values[..., :size]
-        if is_skew_symmetric(discretisation):  # one more direction d, with ψ_k and ½∇·ψ_j
-            slopes = np.concatenate([slopes, carriers.reshape(count, -1, 1)], axis=2)
-            halves = divergence_of(gradients[..., :size])[:, None] / 2
-            carriers = np.concatenate([carriers, halves], axis=1)
         stride = max(128, _PRODUCT_ENTRIES // size**2) // components
         for start in range(0, count, stride):
             points = slice(start, start + stride)
-            products = slopes[points] @ carriers[points]  # (q, c k, j)
+            products = slopes[points] @ values[points, :, :size]  # (q, c k, j)
             tensor += products.reshape(-1, size**2).T @ weighted[points].reshape(-1, len(tests))
-    return total(discretisation, tensor).reshape(size, size, len(tests)).transpose(2, 1, 0)
+    tensor = tensor.reshape(size, size, len(tests)).transpose(2, 1, 0)
+    if is_skew_symmetric(discretisation):
+        tensor = tensor + _skew_terms(discretisation, block, tests, size)
+    return total(discretisation, np.ascontiguousarray(tensor))
+
+
+def skew_quadrature(discretisation: Any, block: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
+    """½ weights ∇·ψ (q, k), then the values (q, c, k) of ψ and of its vertex part, by chunks."""
+    count, both = block.shape[1], np.hstack([block, discretisation.vertex_part(block)])
+    for weights, values, gradients in discretisation.quadrature(both):
+        halves = weights[:, None] / 2 * divergence_of(gradients[..., :count])
+        yield halves, values[..., :count], values[..., count:]
+
+
+def _skew_terms(
+    discretisation: Discretisation, block: np.ndarray, tests: np.ndarray, size: int
+) -> np.ndarray:
+    """This rank's share of ½(∇·ψ_j, (ψ_k − ψ̄_k)·ψ_i + ψ_k·ψ̄_i)."""
+    terms = np.zeros((size, len(tests) * size))
+    stride = max(128, _PRODUCT_ENTRIES // size**2)
+    for halves, values, coarse in skew_quadrature(discretisation, block):
+        left = np.concatenate([values, coarse], axis=1).take(tests, axis=2).mT
+        right = np.concatenate([values - coarse, values], axis=1)[..., :size]
+        for start in range(0, len(halves), stride):
+            points = slice(start, start + stride)
+            products = left[points] @ right[points]  # (q, i, k)
+            terms += halves[points, :size].T @ products.reshape(len(products), -1)
+    return terms.reshape(size, len(tests), size).swapaxes(0, 1)

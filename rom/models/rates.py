@@ -13,6 +13,7 @@ from rom.models.operators import (
     grad_div_of,
     is_skew_symmetric,
     require_velocity,
+    skew_quadrature,
 )
 
 
@@ -33,13 +34,18 @@ def with_rates(
         for weights, values, gradients in discretisation.quadrature(np.hstack([modes, chunk])):
             require_velocity(gradients)
             convection = np.einsum("qdt,qcdt->qct", values[..., r:], gradients[..., r:])
-            if is_skew_symmetric(discretisation):
-                convection += divergence_of(gradients[..., r:])[:, None] / 2 * values[..., r:]
             if gamma := grad_div_of(discretisation):
                 divergences = divergence_of(gradients)
                 losses[columns] += gamma * (weights * divergences[:, r:].T) @ divergences[:, :r]
             weighted = (values[..., :r] * weights[:, None, None]).reshape(-1, r)
             losses[columns] += convection.reshape(len(weighted), -1).T @ weighted
+        if is_skew_symmetric(discretisation):
+            for halves, values, coarse in skew_quadrature(
+                discretisation, np.hstack([modes, chunk])
+            ):
+                for trial, test in (values - coarse, values), (values, coarse):
+                    weighted = halves[:, None, r:] * trial[..., r:]
+                    losses[columns] += np.tensordot(weighted, test[..., :r], ((0, 1), (0, 1)))
     x = operators.for_run(reference).amplitudes.extend(reference.times, reference.coefficients)
     load = operators.load if operators.grad_div is None else operators.load + operators.grad_div
     return replace(reference, rates=x @ load[:r].T - total(discretisation, losses))

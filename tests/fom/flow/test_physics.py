@@ -18,6 +18,7 @@ DT, STEPS, PULSE = 5e-4, 120, "1 + sin(9 * t)"
 def driven(request):
     """A channel with a pulsing inflow, a spinning cylinder and a growing body force."""
     flow = built_in("dfg-2d-2", cells=12, nu=0.01, solver=Solver(request.param, 1e-11))
+    flow = replace(flow, convection="convective", grad_div=0.0)  # the form that is written out here
     boundaries = flow.boundaries | {
         "inlet": moving("20 * y * (0.41 - y)", 0, amplitude=PULSE),
         "cylinder": moving("10 * (0.2 - y)", "10 * (x - 0.2)"),
@@ -73,7 +74,6 @@ def test_probes_give_the_outputs_without_the_pressure(driven):
         output = v @ physics.loads() @ amplitudes(flow)
         for w, values, gradients in space.quadrature(np.column_stack([u, acceleration, v])):
             inertia = values[..., 1] + np.einsum("qij,qj->qi", gradients[..., 0], values[..., 0])
-            inertia += np.einsum("qjj,qi->qi", gradients[..., 0], values[..., 0]) / 2
             output -= np.einsum("q,qi,qi", w, inertia, values[..., 2])
             output -= flow.nu * np.einsum("q,qij,qij", w, gradients[..., 0], gradients[..., 2])
         assert output == pytest.approx(stepper.observe()[name], rel=1e-3)
