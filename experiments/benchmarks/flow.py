@@ -38,7 +38,13 @@ def convection_tensor(run: adrom.RunFolder) -> Row:
     functions = [space.create_function(mode) for mode in modes.T]
     local, V = np.array([each.x.array for each in functions]), functions[0].function_space
     carrier, carried = dolfinx.fem.Function(V), dolfinx.fem.Function(V)
-    integrand = ufl.inner(ufl.grad(carried) * carrier, ufl.TestFunction(V))
+    convected = ufl.grad(carried) * carrier
+    space.skew_symmetric = (
+        run.case.flow is not None and run.case.flow.convection == "skew-symmetric"
+    )
+    if space.skew_symmetric:
+        convected += ufl.div(carrier) * carried / 2
+    integrand = ufl.inner(convected, ufl.TestFunction(V))
     form = dolfinx.fem.form(integrand * ufl.dx(degree=6))  # the rule that adrom uses on these cells
 
     def assemblies() -> np.ndarray:
@@ -50,7 +56,7 @@ def convection_tensor(run: adrom.RunFolder) -> Row:
         return tensor
 
     def ours() -> np.ndarray:
-        return rom.project_operators(space, modes, 1.0).convection[:, :_MODES, :_MODES]
+        return rom.project_convection(space, modes, np.arange(_MODES), _MODES)
 
     require_agreement("convection tensor", ours(), assemblies(), 1e-10)
     us, them = medians(ours, assemblies, repeats=11)
