@@ -38,6 +38,12 @@ def call(*command, status=0, **options):
     return done
 
 
+def _other_paths():
+    """PYTHONPATH without the checkout, which would hide the install."""
+    paths = os.environ.get("PYTHONPATH", "").split(os.pathsep)
+    return os.pathsep.join(path for path in paths if Path(path).resolve() != ROOT.resolve())
+
+
 @pytest.fixture(scope="module")
 def repository(tmp_path_factory):
     """A git repository of the working tree's sources."""
@@ -85,8 +91,10 @@ def test_the_wheel_holds_the_licence_and_type_marks(wheel):
 
 def test_an_install_from_git_runs_the_demo(repository, tmp_path):
     adrom = install(f"git+file://{repository}", tmp_path / "env") / "adrom"
+    (tmp_path / "experiments").mkdir()
     assert call(adrom, "--version").stdout.startswith("adrom 0.")
-    assert "0.1407" in call(adrom, "run", "burgers", cwd=tmp_path).stdout
+    as_in_docker = os.environ | {"PYTHONPATH": _other_paths() + os.pathsep}
+    assert "0.1407" in call(adrom, "run", "burgers", cwd=tmp_path, env=as_in_docker).stdout
     assert (tmp_path / "runs" / "burgers" / "report.html").exists()
 
 
@@ -97,6 +105,9 @@ def test_a_read_only_wheel_install_with_a_read_only_home_runs_the_demo(wheel, tm
         folder.mkdir()
     environment = {k: v for k, v in os.environ.items() if "XDG" not in k and "NUMBA" not in k}
     environment |= {"HOME": str(frozen / "home"), "TMPDIR": str(scratch)}
+    environment["PYTHONPATH"] = _other_paths() + os.pathsep
+    (scratch / "experiments").mkdir()
+    (scratch / "experiments" / "__init__.py").write_text("raise SystemExit('not adrom')")
     # Root ignores permissions, so it needs a mount.
     freeze = "chmod -R a-w $0" if os.geteuid() else "mount --bind -o ro $0 $0"
     private = [] if os.geteuid() else ["unshare", "--mount"]
