@@ -9,12 +9,13 @@ from rom.basis.pod import Basis, compute_pod
 from rom.basis.reference import Reference, project_snapshots, with_deviations
 from rom.basis.weights import time_weights
 from rom.checks import InputError
-from rom.models import closures  # noqa: F401  (registers the built-in closures)
+from rom.models import closures, learned  # noqa: F401  (registers the built-in closures)
 from rom.models.commutation import Derivative, project_derivative
 from rom.models.deconvolution import condition_number, deconvolve
 from rom.models.filters import differential_filter, projection_filter
 from rom.models.model import Model, galerkin
 from rom.models.operators import Operators, project_operators
+from rom.models.own_operators import create_operators
 from rom.models.ranges import Range, Scales
 from rom.models.rates import with_rates
 from rom.models.registry import closure, closure_names, create_model
@@ -46,6 +47,7 @@ __all__ = [
     "compute_pod",
     "condition_number",
     "create_model",
+    "create_operators",
     "deconvolve",
     "differential_filter",
     "galerkin",

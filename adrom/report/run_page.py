@@ -78,8 +78,7 @@ def _results_section(
         else []
     )
     if not results:
-        reason = reduction.lacks or "the run has too few snapshots"
-        return Section("Results", [*text, f"There is no ROM: {reason}."], dns)
+        return Section("Results", [*text, "There is no ROM: the run has too few snapshots."], dns)
     table = tables.roms([result.summary for result in results])
     text.append(_ERRORS + (f" {_FILTERED}" if "error filtered" in table[0] else ""))
     if reduction.reference.times[-1] > reduction.train_end:

@@ -10,7 +10,16 @@ from adrom.runs.inputs import tabulate
 from adrom.runs.lifting import fluctuations, require_alike
 from adrom.runs.stored_basis import Reduction, load_modes, load_training_mean
 from fom.backend.parallel import from_root, on_root
+from fom.errors import InputError
 from rom.archive import read_archive, write_archive
+
+
+def space_of(run: RunFolder) -> rom.Discretisation:
+    if run.store.has_mesh:
+        return run.physics.space
+    if run.comm.size > 1:
+        raise InputError("data with a mass matrix and no mesh is reduced on one rank: drop mpiexec")
+    return rom.MassMatrix(run.store.read_mass_matrix())
 
 
 def filtered_reference(folder: Folder, reduction: Reduction, delta: float) -> rom.Reference:
@@ -35,11 +44,9 @@ def other_reference(folder: Folder, reduction: Reduction, other: Folder) -> rom.
     source = RunFolder(other, run.comm)
     require_alike(run, source)
     reference = _project(run, source, reduction, None)
-    space = run.physics.space
-    wholes, mean = (
-        source.store.snapshots(space.rows),
-        load_training_mean(run, reduction, space.rows),
-    )
+    space = space_of(run)
+    wholes = source.store.snapshots(space.rows)
+    mean = load_training_mean(run, reduction, space.rows)
     reference = rom.with_deviations(reference, space, wholes, mean, reduction.memory)
     signals, times = source.case.problem.amplitudes(), reference.times
     return replace(reference, amplitudes=tabulate(signals, times[0], times[-1], len(times)))
@@ -48,7 +55,7 @@ def other_reference(folder: Folder, reduction: Reduction, other: Folder) -> rom.
 def _project(
     run: RunFolder, source: RunFolder, reduction: Reduction, prefilter: Any
 ) -> rom.Reference:
-    space = run.physics.space
+    space = space_of(run)
     modes, lifts = load_modes(run, reduction, space.rows)
     snapshots = source.store.snapshots(space.rows)
     data = fluctuations(source, snapshots, lifts), snapshots.times, source.case.problem.nu

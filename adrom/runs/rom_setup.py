@@ -9,6 +9,7 @@ from adrom.runs.folder import RunFolder
 from adrom.runs.inputs import tabulate
 from adrom.runs.stored_basis import Reduction
 from fom.errors import InputError
+from rom.models.registry import find_closure
 from rom.tuning.training import safe_step
 
 _OUTPUTS_PER_SNAPSHOT = 8  # at most, so that peak forces fall between few enough outputs
@@ -53,6 +54,25 @@ def create_training(
     return training
 
 
+def obstacle_to(name: str, reduction: Reduction, nu: float | None = None) -> str:
+    """Why a model cannot serve on a basis, at its runs' own ν or at `nu`. Empty if it can."""
+    closure = find_closure(name)
+    if "equation" in closure.needs and reduction.lacks:
+        return f"needs the equation: {reduction.lacks}"
+    if "equation" not in closure.needs and nu not in (None, reduction.reference.nu):
+        return f"knows no nu, so it cannot run at nu = {nu:g}"
+    return closure.obstacle(reduction.operators, reduction.training_runs)
+
+
+def default_models(run: RunFolder, reduction: Reduction) -> list[str]:
+    """The case's models, as far as the data allows them, and "auto" in place of the others."""
+    names = [
+        name if name == "auto" or not obstacle_to(name, reduction) else "auto"
+        for name in run.case.rom.models
+    ]
+    return list(dict.fromkeys(names))
+
+
 def require_stable(simulation: rom.Simulation) -> None:
     if min(simulation.dt, np.diff(simulation.times).max()) > (
         limit := simulation.stability_limit()
@@ -83,5 +103,4 @@ def create_simulation(
     )
     span = times[0], simulation.times[-1], len(simulation.times)
     amplitudes = reference.amplitudes or tabulate(run.case.problem.amplitudes(), *span)
-    operators = replace(model.operators, nu=reference.nu, amplitudes=amplitudes)
-    return simulation.changed(model=replace(model, operators=operators))
+    return simulation.changed(model=model.for_run(replace(reference, amplitudes=amplitudes)))

@@ -1,11 +1,12 @@
 """A run's basis and reduced operators, as they are kept in its folder."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 import rom
+from adrom.runs.diagnosis import diagnose
 from adrom.runs.folder import Folder, RunFolder, as_run
 from adrom.support.ownership import require_replaceable
 from fom.backend.parallel import from_root, on_root, share
@@ -13,6 +14,7 @@ from fom.errors import InputError
 from fom.storage.arrays import open_arrays, write_arrays
 from rom.archive import read_archive, write_archive
 from rom.basis.reference import reference_from
+from rom.models.own_operators import without_equation
 from rom.stepping.saving import operators_from
 
 
@@ -27,21 +29,24 @@ class Reduction:
         training_runs: The training window of the run, and of each pooled run.
         center: Whether the mean was subtracted.
         pool: The pooled runs' folders, relative to the run's.
+        mismatch: Of the training snapshots with the equation, where that can be told.
     """
 
     eigenvalues: np.ndarray
     orthonormality: float
-    projected: rom.Operators | None
+    projected: rom.Operators
     reference: rom.Reference
     training_runs: list[rom.Reference]
     center: bool
     pool: list[str]
     fingerprints: list[str]  # of the snapshots of the run and of each pooled run
     identity: str  # equal for bases that differ in their count of modes alone
-    lacks: str  # why there are no operators
+    lacks: str  # why the operators hold no equation
     asked_end: float | None  # of the training windows, where it replaced the cases'
     memory: float
     seconds: float
+    mismatch: float | None = None
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def modes(self) -> int:
@@ -49,8 +54,6 @@ class Reduction:
 
     @property
     def operators(self) -> rom.Operators:
-        if self.projected is None:
-            raise InputError(self.lacks)
         return self.projected
 
     @property
@@ -65,6 +68,8 @@ class Reduction:
             "orthonormality": self.orthonormality,
             "snapshots": sum(len(run.times) for run in self.training_runs),
             "center": self.center,
+            "equation_mismatch": self.mismatch,
+            "warnings": self.warnings,
             "seconds": self.seconds,
             "eigenvalues": self.eigenvalues,
         }
@@ -99,9 +104,7 @@ def load_reduction(folder: Folder) -> Reduction:
     tree["training_runs"] = [reference_from(windows[str(i)]) for i in range(len(windows))]
     tree["reference"] = reference_from(tree["reference"])
     tree["projected"] = tree["projected"] and operators_from(tree["projected"])
-    reduction = Reduction(**tree)
-    if reduction.reference.deviations is None:
-        reduction = replace(reduction, reference=_with_reduced_deviations(reduction))
+    reduction = Reduction(**tree) if "warnings" in tree else _from_format_1(run, tree)
 
     pooled = (RunFolder(run.path / other, run.comm) for other in reduction.pool)
     for each, fingerprint in zip([run, *pooled], reduction.fingerprints, strict=True):
@@ -114,19 +117,23 @@ def load_reduction(folder: Folder) -> Reduction:
     return reduction
 
 
-def _with_reduced_deviations(reduction: Reduction) -> rom.Reference:
-    """Format 1 lacks the distances from the training mean, so they are taken on the modes."""
-    run, operators = reduction.reference, reduction.projected
-    x, gram = run.coefficients, np.eye(reduction.modes)
-    if operators:
-        x, gram = operators.amplitudes.extend(run.times, x), operators.gram
-    x = x - _reduced_mean(reduction)[: len(gram)]
-    return replace(run, deviations=np.sum((x @ gram) * x, axis=1) + run.remainders)
+def _from_format_1(run: RunFolder, tree: dict[str, Any]) -> Reduction:
+    """What that format lacks is taken on the modes."""
+    reference = tree["reference"]
+    gram = np.diag([*np.ones(reference.coefficients.shape[1]), 0.0])
+    operators = tree["projected"] = tree["projected"] or without_equation(gram, reference.nu)
+    reduction = Reduction(**tree)
+    x = operators.amplitudes.extend(reference.times, reference.coefficients)
+    x -= _reduced_mean(reduction)
+    deviations = np.sum((x @ operators.gram) * x, axis=1) + reference.remainders
+    mismatch, warnings = diagnose(run, operators, reduction.training_runs[0])
+    reference = replace(reference, deviations=deviations)
+    return replace(reduction, reference=reference, mismatch=mismatch, warnings=warnings)
 
 
 def _reduced_mean(reduction: Reduction) -> np.ndarray:
     """The training mean of the coefficients and inputs."""
-    inputs = reduction.projected.amplitudes if reduction.projected else rom.Amplitudes()
+    inputs = reduction.operators.amplitudes
     windows = [inputs.extend(run.times, run.coefficients) for run in reduction.training_runs]
     return np.vstack(windows).mean(axis=0)
 

@@ -8,6 +8,6 @@ from adrom.support.tables import all_warnings
 
 
 def folder_warnings(run: RunFolder, reduction: Reduction) -> list[str]:
-    """Those of the DNS, the ROMs and the rankings, each once. Not collective."""
+    """Those of the DNS, the POD, the ROMs and the rankings, each once. Not collective."""
     results = [*load_summaries(run, reduction).values(), *load_rankings(run, reduction)]
-    return all_warnings([run.record.get("dns") or {}, *results])
+    return all_warnings([run.record.get("dns") or {}, reduction.summary(), *results])

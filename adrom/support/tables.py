@@ -61,6 +61,17 @@ def ranking(summary: dict[str, Any]) -> Table:
         }
         for place, entry in enumerate(summary["models"], 1)
     ]
+    if mean := summary.get("mean"):
+        rows.append(
+            {
+                "rank": _NONE,
+                "model": "mean",
+                "error": cell(mean["error"]),
+                "relative": cell(mean["relative_error"], 3),
+                "/ projection": cell(_ratio(mean["error"], summary["projection_error"]), 3),
+                "parameters": "the training mean alone",
+            }
+        )
     return _without_empty_columns(rows)
 
 
@@ -73,8 +84,18 @@ def ranking_caption(summary: dict[str, Any]) -> str:
 
 
 def ranking_notes(summary: dict[str, Any]) -> list[str]:
-    """What tuning found of single models."""
-    return [f"Note: {text}." for entry in summary["models"] for text in entry["warnings"]]
+    """What tuning found of single models, and which it left out."""
+    notes = [text for entry in summary["models"] for text in entry["warnings"]]
+    return [f"Note: {text}." for text in (*notes, *left_out(summary.get("left_out", {})))]
+
+
+def left_out(reasons: dict[str, str]) -> list[str]:
+    """A sentence for each reason, with the models that it keeps out."""
+    names = {why: [name for name in reasons if reasons[name] == why] for why in reasons.values()}
+    return [
+        f"'{kept[0]}' {why}" if len(kept) == 1 else f"each of {', '.join(kept)} {why}"
+        for why, kept in names.items()
+    ]
 
 
 def all_warnings(summaries: Sequence[dict[str, Any]]) -> list[str]:

@@ -11,8 +11,9 @@ import rom
 from adrom.runs.folder import Folder, RunFolder, as_run
 from adrom.runs.projections import other_reference
 from adrom.runs.rankings import load_rankings, ranking_folder
-from adrom.runs.rom_setup import create_simulation, create_training
+from adrom.runs.rom_setup import create_simulation, create_training, obstacle_to
 from adrom.runs.stored_basis import Reduction
+from adrom.support import tables
 from adrom.support.ownership import require_replaceable
 from adrom.support.progress import progress
 from adrom.support.records import write_record
@@ -21,8 +22,8 @@ from fom.backend.parallel import from_root
 from fom.errors import InputError, SolverError
 from rom.basis.weights import time_mean
 from rom.checks import require_count, require_known
-from rom.tuning.error_against_dns import score
-from rom.tuning.trust import score_warnings
+from rom.tuning.error_against_dns import at_snapshots, score
+from rom.tuning.trust import score_warnings, shortness_warnings
 
 _WHERE = {
     "against": "on the unseen run",
@@ -51,9 +52,64 @@ def run_compare(
     Returns:
         "projection_error", "scored_on", "best" (the saved model), its "relative_error",
         "warnings", and "models": best training score first, each with "model", "parameters",
-        "training_error", "error", "relative_error" and "diverged".
+        "training_error", "error", "relative_error" and "diverged". "mean" is the row of the
+        training mean alone, and "left_out" says why a model could not serve.
     """
-    run = as_run(folder)
+    summary = _compare(as_run(folder), modes, against, models, objective, dt, scheme)
+    for warning in summary["warnings"]:
+        logger.warning(warning)
+    return summary
+
+
+def best_model(
+    run: RunFolder, reduction: Reduction, modes: int | None, nu: float | None = None
+) -> tuple[rom.Simulation, dict[str, Any]]:
+    """The winner and summary of the last comparison on `modes` modes, which is run if need be.
+
+    For another `nu` than the run's, the winner is the best of the models that know ν.
+    """
+    rankings = from_root(run.comm, lambda: load_rankings(run, reduction))
+    matching = [ranking for ranking in rankings if modes in (None, ranking["modes"])]
+    if not matching:
+        require_serving(rom.closure_names(), reduction, nu)
+        logger.info("Tuning and ranking the closures.")
+    ranking = matching[-1] if matching else _compare(run, modes)
+    if ranking["best"] is None:
+        raise SolverError("every closure diverged on the training data. Try a smaller --dt")
+    path = ranking["best"]
+    if nu not in (None, reduction.reference.nu):
+        require_serving(rom.closure_names(), reduction, nu)
+        if not (path := ranking.get("best_with_nu", path)):
+            raise InputError(
+                "no model of the last comparison both knows nu and held up, so none can run at "
+                f"nu = {nu:g}. Run `adrom compare` with all models, or name one with --model"
+            )
+    path = ranking_folder(run, ranking["modes"]) / Path(path).name
+    return from_root(run.comm, lambda: rom.load_model(path)), ranking
+
+
+def require_serving(
+    names: Sequence[str], reduction: Reduction, nu: float | None = None
+) -> dict[str, str]:
+    """Those of the models that cannot serve, each with its reason. One at least must serve."""
+    left_out = {name: why for name in names if (why := obstacle_to(name, reduction, nu))}
+    if len(left_out) == len(names):
+        reasons = ". ".join(tables.left_out(left_out))
+        others = [name for name in rom.closure_names() if not obstacle_to(name, reduction, nu)]
+        cure = f". These can serve: {', '.join(others)}" if others else ""
+        raise InputError(reasons + cure)
+    return left_out
+
+
+def _compare(
+    run: RunFolder,
+    modes: int | None,
+    against: Folder | None = None,
+    models: Sequence[str] | None = None,
+    objective: str | None = None,
+    dt: float | None = None,
+    scheme: str | None = None,
+) -> dict[str, Any]:
     names = list(dict.fromkeys(models or rom.closure_names()))
     for name in names:
         require_known("model", name, rom.closure_names())
@@ -62,6 +118,8 @@ def run_compare(
     training = create_training(run, reduction, modes, dt, scheme, objective)
     own = reduction.reference.truncated(modes)
     whole, scored, scored_on = _scoring_data(run, reduction, modes, against)
+    left_out = require_serving(names, reduction, whole.nu)
+    names = [name for name in names if name not in left_out]
 
     def simulate(model: rom.Model, reference: rom.Reference) -> rom.Simulation:
         return create_simulation(run, model, reference, training.dt, training.scheme)
@@ -71,7 +129,10 @@ def run_compare(
             ranking = rom.rank_closures(training, names, report_done)
         trajectories = rom.run_batch([simulate(tuned.model, whole) for tuned in ranking])
         entries = [_entry(*pair, scored) for pair in zip(ranking, trajectories, strict=True)]
-        path, has_winner = ranking_folder(run, modes), np.isfinite(ranking[0].score)
+        folder = ranking_folder(run, modes)
+        winners = _save_winners(
+            folder, [simulate(t.model, own) for t in ranking if t.score < np.inf]
+        )
         summary = {
             "modes": modes,
             "objective": training.objective,
@@ -79,43 +140,46 @@ def run_compare(
             "against": None if against is None else str(Path(against)),
             "projection_error": scored.projection_error,
             "dns_energy": float(time_mean(scored.times, scored.fluctuation_energy())),
-            "best": str(path / "best.h5") if has_winner else None,
+            **winners,
             "relative_error": entries[0]["relative_error"],
             "models": entries,
+            "mean": _mean_entry(scored),
+            "left_out": left_out,
         }
-        summary["warnings"] = _winner_warnings(summary)
-        require_replaceable(path / "ranking.json", path / "best.h5")
-        path.mkdir(parents=True, exist_ok=True)
-        (path / "ranking.json").unlink(missing_ok=True)
-        if has_winner:
-            rom.save_model(path / "best.h5", simulate(ranking[0].model, own))
+        summary["warnings"] = [*reduction.warnings, *_winner_warnings(summary)]
+        if winners["best"] and len(names) > 1:
+            forecasts = [at_snapshots(t.times, t.coefficients, scored)[0] for t in trajectories]
+            obeys = not (reduction.lacks or reduction.warnings)
+            summary["warnings"] += shortness_warnings(ranking, forecasts, training, scored, obeys)
         trials = {tuned.model.name: tuned.trials for tuned in ranking}
-        write_record(
-            path / "ranking.json",
-            "ranking",
-            summary | {"basis": reduction.identity, "trials": trials},
-        )
+        record = summary | {"basis": reduction.identity, "trials": trials}
+        write_record(folder / "ranking.json", "ranking", record)
         return summary
 
-    summary = from_root(run.comm, rank_and_save)
-    for warning in summary["warnings"]:
-        logger.warning(warning)
-    return summary
+    return from_root(run.comm, rank_and_save)
 
 
-def best_model(
-    run: RunFolder, reduction: Reduction, modes: int | None
-) -> tuple[rom.Simulation, dict[str, Any]]:
-    """The winner and summary of the last comparison on `modes` modes, which is run if need be."""
-    rankings = from_root(run.comm, lambda: load_rankings(run, reduction))
-    matching = [ranking for ranking in rankings if modes in (None, ranking["modes"])]
-    if not matching:
-        logger.info("Tuning and ranking the closures.")
-    ranking = matching[-1] if matching else run_compare(run, modes)
-    if ranking["best"] is None:
-        raise SolverError("every closure diverged on the training data. Try a smaller --dt")
-    path = ranking_folder(run, ranking["modes"]) / "best.h5"
-    return from_root(run.comm, lambda: rom.load_model(path)), ranking
+def _save_winners(folder: Path, ranked: list[rom.Simulation]) -> dict[str, str | None]:
+    """Clear the last ranking, and keep the best model and the best that knows ν. Gives paths."""
+    best, with_nu = folder / "best.h5", folder / "best-with-nu.h5"
+    require_replaceable(folder / "ranking.json", best, with_nu)
+    folder.mkdir(parents=True, exist_ok=True)
+    for path in (folder / "ranking.json", best, with_nu):
+        path.unlink(missing_ok=True)
+    paths: dict[str, str | None] = {"best": None, "best_with_nu": None}
+    if ranked:
+        rom.save_model(best, ranked[0])
+        paths["best"] = str(best)
+    if knowing := next((each for each in ranked if each.model.knows_nu), None):
+        if knowing is not ranked[0]:
+            rom.save_model(with_nu, knowing)
+        paths["best_with_nu"] = str(best if knowing is ranked[0] else with_nu)
+    return paths
+
+
+def _mean_entry(scored: rom.Reference) -> dict[str, Any]:
+    """The training mean alone: the answer that needs no model."""
+    return {"model": "mean", "error": scored.spread, "relative_error": 1.0}
 
 
 def _winner_warnings(summary: dict[str, Any]) -> list[str]:
@@ -133,7 +197,7 @@ def _scoring_data(
     """The run to simulate, the part of it to score, and what that part is."""
     if against is not None:
         other = RunFolder(against, run.comm)
-        if other.case.problem.nu is None:
+        if other.case.problem.nu is None and not reduction.lacks:
             raise InputError(f"{other.path} has no viscosity. Import it again with --nu")
         whole = other_reference(run, reduction, other).truncated(modes)
         is_seen = other.store.snapshots().fingerprint in reduction.fingerprints
@@ -153,5 +217,6 @@ def _entry(tuned: rom.Tuned, trajectory: rom.Trajectory, scored: rom.Reference) 
         "relative_error": scores["relative_error"],
         "energy": scores["energy"],
         "diverged": trajectory.diverged or not np.isfinite(tuned.score),
+        "knows_nu": tuned.model.knows_nu,
         "warnings": tuned.warnings,
     }

@@ -6,11 +6,11 @@ import os
 import time
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 import rom
+from adrom.runs.diagnosis import diagnose
 from adrom.runs.folder import Folder, RunFolder, as_run
 from adrom.runs.inputs import tabulate
 from adrom.runs.lifting import (
@@ -18,14 +18,19 @@ from adrom.runs.lifting import (
     require_alike,
     training_count,
 )
+from adrom.runs.projections import space_of
 from adrom.runs.stored_basis import Reduction, has_reduction, load_reduction, save_reduction
 from adrom.support.progress import progress
 from fom.errors import InputError, require_finite
 from rom.basis.columns import DEFAULT_MEMORY, chunk_width, column_mean, joined, leading
 from rom.basis.discretisation import longest_rows
+from rom.basis.gram import gram_matrix
 from rom.basis.weights import pooled_weights
+from rom.models.own_operators import without_equation
+from rom.tuning.equation import relative_divergence
 
 _SPARE_MODES = 32  # kept by default, so that most ROMs need no new projection
+_CHECKED_MODES = 4
 
 logger = logging.getLogger("adrom")
 
@@ -55,7 +60,10 @@ def run_pod(
     center = run.case.rom.center if center is None else center
     others = [RunFolder(other, run.comm) for other in pool]
     with run.locked(".pod.lock", wait=True):
-        return _reduce(run, others, modes, energy, center, train_end, memory)
+        reduction = _reduce(run, others, modes, energy, center, train_end, memory)
+    for warning in reduction.warnings:
+        logger.warning(warning)
+    return reduction
 
 
 def ensure_reduction(run: RunFolder, modes: int | None) -> Reduction:
@@ -95,7 +103,8 @@ def _reduce(
             logger.warning(f"{each.path} is not finished ({each.record['status']}).")
     for other in others:
         require_alike(run, other)
-    space, lifts = _space_and_lifts(run)
+    space = space_of(run)
+    lifts = run.physics.lifts().copy() if run.store.has_mesh else np.zeros((len(space.rows), 1))
     stores = [each.store.snapshots(space.rows) for each in runs]
     counts = [
         training_count(each, store.times, train_end)
@@ -119,12 +128,12 @@ def _reduce(
         mean = column_mean(whole, chunk_width(longest_rows(space), memory), weights)
         lifts[:, 0] += basis.mean
         report_done(1)
-        lacks, operators = _what_is_lacking(runs), None
-        if not lacks:
-            spans = np.concatenate([store.times for store in stores])
-            amplitudes = tabulate(
-                run.case.problem.amplitudes(), spans.min(), spans.max(), len(spans)
-            )
+        spans = np.concatenate([store.times for store in stores])
+        amplitudes = tabulate(run.case.problem.amplitudes(), spans.min(), spans.max(), len(spans))
+        if lacks := _what_is_lacking(runs):
+            gram = gram_matrix(np.hstack([basis.modes, lifts]), space, memory)
+            operators = without_equation(gram, run.case.problem.nu, amplitudes)
+        else:
             terms = lifts, run.physics.loads(), run.physics.probes(), amplitudes
             operators = rom.project_operators(space, basis.modes, run.case.problem.nu, *terms)
         references, windows = [], []
@@ -140,12 +149,13 @@ def _reduce(
             if each is not run:
                 signals, (first, last) = each.case.problem.amplitudes(), store.times[[0, -1]]
                 window = replace(window, amplitudes=tabulate(signals, first, last, count))
-            if operators:
+            if not lacks:
                 window = rom.with_rates(
                     window, space, basis.modes, leading(store, count), operators, memory
                 )
             windows.append(window)
 
+    mismatch, warnings = (None, []) if lacks else _check_equation(runs, operators, windows, basis)
     fingerprints = [store.fingerprint for store in stores]
     recipe = (fingerprints, counts, center) + (() if weights is None else ("weighted",))
     reduction = Reduction(
@@ -162,28 +172,38 @@ def _reduce(
         asked_end=train_end,
         memory=memory,
         seconds=run.comm.bcast(time.perf_counter() - start),
+        mismatch=mismatch,
+        warnings=warnings,
     )
     save_reduction(run, reduction, basis.modes, lifts, mean)
     return reduction
 
 
-def _space_and_lifts(run: RunFolder) -> tuple[Any, np.ndarray]:
-    if run.store.has_mesh:
-        return run.physics.space, run.physics.lifts().copy()
-    if run.comm.size > 1:
-        raise InputError("data with a mass matrix and no mesh is reduced on one rank: drop mpiexec")
-    space = rom.MassMatrix(run.store.read_mass_matrix())
-    return space, np.zeros((len(space.rows), 1))
+def _check_equation(
+    runs: list[RunFolder], operators: rom.Operators, windows: list[rom.Reference], basis: rom.Basis
+) -> tuple[float | None, list[str]]:
+    """The largest mismatch among the runs, and their warnings."""
+    divergence = 0.0
+    if any(run.case.data for run in runs):
+        sizes = np.sqrt(basis.eigenvalues[: min(_CHECKED_MODES, operators.modes)])
+        leading_modes = basis.modes[:, : len(sizes)] * sizes
+        divergence = relative_divergence(runs[0].physics.space, leading_modes)
+    mismatches, warnings = [], []
+    for run, window in zip(runs, windows, strict=True):
+        mismatch, found = diagnose(run, operators, window, divergence)
+        mismatches += [] if mismatch is None else [mismatch]
+        warnings += [text if run is runs[0] else f"in {run.path}, {text}" for text in found]
+    return max(mismatches, default=None), warnings
 
 
 def _what_is_lacking(runs: list[RunFolder]) -> str:
-    """Why given data has a POD but no ROM."""
+    """Why given data has no equation to project."""
     if not runs[0].store.has_mesh:
-        return "this data has a mass matrix but no grid or mesh. Import it with one for a ROM"
+        return "this data has a mass matrix but no grid or mesh. Import it with one"
     space = runs[0].physics.space
     if space.components != (dimension := space.domain.mesh.geometry.dim):
-        return f"a ROM needs a velocity of {dimension} components, and this has {space.components}"
+        return f"that is for a velocity of {dimension} components, and this has {space.components}"
     for run in runs:
         if run.case.problem.nu is None:
-            return f"{run.path} has no viscosity. Import it again with --nu for a ROM"
+            return f"{run.path} has no viscosity. Import it again with --nu"
     return ""

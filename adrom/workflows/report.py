@@ -5,6 +5,7 @@ from pathlib import Path
 
 from adrom.runs.folder import Folder, RunFolder, as_run
 from adrom.runs.results import load_results
+from adrom.runs.rom_setup import default_models
 from adrom.runs.stored_basis import load_reduction
 from adrom.runs.verdicts import folder_warnings
 from adrom.workflows.pod import ensure_reduction
@@ -21,10 +22,11 @@ def write_report(folder: Folder) -> Path:
     """
     run = as_run(folder)
     reduction = ensure_reduction(run, None)
-    has_dynamics = not reduction.lacks and len(reduction.training_runs[0].times) > 2
+    has_dynamics = len(reduction.training_runs[0].times) > 2
     if has_dynamics and not from_root(run.comm, lambda: bool(load_results(run, reduction))):
-        logger.info(f"No ROM has been run yet: running {', '.join(run.case.rom.models)}.")
-        for name in run.case.rom.models:
+        names = default_models(run, reduction)
+        logger.info(f"No ROM has been run yet: running {', '.join(names)}.")
+        for name in names:
             run_rom(run, name)
 
     def write() -> None:

@@ -11,21 +11,21 @@ from adrom.runs.projections import filtered_reference
 from adrom.runs.results import RomResult, result_folder, save_result
 from adrom.runs.rom_setup import create_simulation, create_training, require_stable
 from adrom.runs.stored_basis import Reduction
-from adrom.workflows.compare import best_model
+from adrom.workflows.compare import best_model, require_serving
 from adrom.workflows.pod import ensure_reduction
 from fom.backend.parallel import from_root, on_root
 from fom.errors import InputError
 from rom.checks import require_count, require_known
 from rom.models.registry import REQUIRED, find_closure
 from rom.tuning.error_against_dns import SCORES, score
-from rom.tuning.trust import score_warnings
+from rom.tuning.trust import TOO_SHORT, score_warnings
 
 logger = logging.getLogger("adrom")
 
 
 def run_rom(
     folder: Folder,
-    model: str = "ad",
+    model: str | None = None,
     modes: int | None = None,
     *,
     noise: float | None = None,
@@ -42,21 +42,24 @@ def run_rom(
     case gives are tuned on the training window.
 
     Args:
-        model: A closure's name, or "auto" for the winner of `run_compare`.
+        model: A closure's name, or "auto" for the winner of `run_compare`. By default "ad", and
+            "auto" for data that has no equation.
         modes, dt, scheme, noise, seed: By default the case's.
         nu, t_end: By default the run's.
         parameters: Of the closure, such as delta and mu.
     """
     run = as_run(folder)
-    require_known("model", model, [*rom.closure_names(), "auto"])
+    require_known("model", "auto" if model is None else model, [*rom.closure_names(), "auto"])
     parameters = {key: value for key, value in parameters.items() if value is not None}
-    if model == "auto" and parameters:
-        raise InputError(f"auto chooses its own parameters: drop {', '.join(parameters)}")
     reduction = ensure_reduction(run, None if modes is None else require_count("modes", modes, 1))
+    model = model or ("auto" if reduction.lacks and not parameters else "ad")
     if model == "auto":
-        built, training, warnings = _winner(run, reduction, modes, dt, scheme)
+        if parameters:
+            raise InputError(f"auto chooses its own parameters: drop {', '.join(parameters)}")
+        built, training, warnings = _winner(run, reduction, modes, dt, scheme, nu)
         tuned = True
     else:
+        require_serving([model], reduction, nu)
         modes = modes or min(run.case.rom.modes, reduction.modes)
         training = create_training(run, reduction, modes, dt, scheme)
         built, tuned, warnings = from_root(
@@ -72,10 +75,11 @@ def run_rom(
     require_stable(simulation)
     trajectory = from_root(run.comm, simulation.run)
     path = result_folder(run, simulation)
-    summary = _describe(simulation, trajectory) | {"tuned": tuned, "file": str(path / "model.h5")}
+    summary = _describe(simulation, trajectory)
+    summary |= {"tuned": tuned, "file": str(path / "model.h5")}
     summary |= _errors(run, reduction, reference, trajectory) | _forces(run, reduction, trajectory)
-    summary["scored_at_nu"] = reference.nu
-    summary["warnings"] = [*warnings, *_warnings(summary, training.objective)]
+    summary["scored_at_nu"] = reduction.operators.nu or None
+    summary["warnings"] = [*reduction.warnings, *warnings, *_warnings(summary, training.objective)]
     for warning in summary["warnings"]:
         logger.warning(warning)
     result = RomResult(simulation, trajectory, summary)
@@ -84,11 +88,17 @@ def run_rom(
 
 
 def _winner(
-    run: RunFolder, reduction: Reduction, modes: int | None, dt: float | None, scheme: str | None
+    run: RunFolder,
+    reduction: Reduction,
+    modes: int | None,
+    dt: float | None,
+    scheme: str | None,
+    nu: float | None,
 ) -> tuple[rom.Model, rom.Training, list[str]]:
     """The best model, stepped as it was tuned unless the caller says otherwise, and warnings."""
-    best, ranking = best_model(run, reduction, modes)
-    step, warnings = best.dt if dt is None else dt, []
+    best, ranking = best_model(run, reduction, modes, nu)
+    step = best.dt if dt is None else dt
+    warnings = [text for text in ranking.get("warnings", ()) if text.startswith(TOO_SHORT)]
     if step != best.dt and best.model.after_step is not None:
         warnings.append(f"'{best.model.name}' acts once a step, and was tuned at dt = {best.dt:g}")
     stepping = step, scheme or best.scheme, ranking["objective"]
@@ -142,7 +152,8 @@ def _describe(simulation: rom.Simulation, trajectory: rom.Trajectory) -> dict[st
         "model": model.name,
         "modes": model.modes,
         "parameters": model.parameters,
-        "nu": model.nu,
+        "nu": model.nu or None,
+        "knows_nu": model.knows_nu,
         "dt": simulation.dt,
         "scheme": simulation.scheme,
         "t_end": float(simulation.times[-1]),

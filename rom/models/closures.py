@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from rom.basis.reference import Reference
+from rom.basis.weights import pooled_weights
 from rom.checks import InputError, require_non_negative, require_positive
 from rom.models.deconvolution import deconvolve
 from rom.models.filters import projection_filter
@@ -27,7 +28,7 @@ def approximate_deconvolution(operators: Operators, G: np.ndarray, D: np.ndarray
     model, r = galerkin(operators).convecting(D, D), operators.modes
     return replace(
         model,
-        linear=G @ model.linear,
+        linear=G @ np.hstack([model.linear[:, :r] @ D, model.linear[:, r:]]),
         viscous=np.hstack([model.viscous[:, :r], G @ model.viscous[:, r:]]),
         quadratic=np.tensordot(G, model.quadratic, 1),
         encode=G,
@@ -92,20 +93,21 @@ def eddy_viscosity(operators: Operators, nu_t: float, cutoff: int = 0) -> Model:
     return model.plus(nu_t * high @ model.viscous[:, :r] @ high)
 
 
-@closure("data-driven", ridge=lambda _: Range(1e-5, 1e2))
+@closure("data-driven", needs=("equation", "rates"), ridge=lambda _: Range(1e-5, 1e2))
 def data_driven(operators: Operators, data: Sequence[Reference], ridge: float) -> Model:
     """The G-ROM with a fitted correction A a + B(a, a) that never adds energy."""
     require_positive(ridge=ridge)
     model, terms = galerkin(operators), []
     for run in data:
-        if run.rates is None:
-            raise InputError("the data-driven closure needs training runs with rates")
         resolved = model.for_run(run)
         x = resolved.amplitudes.extend(run.times, run.coefficients)
-        matrices = resolved.linear + run.nu * resolved.viscous + np.inner(x, resolved.quadratic)
+        matrices = (
+            resolved.linear + resolved.nu * resolved.viscous + np.inner(x, resolved.quadratic)
+        )
         terms.append(run.rates - np.einsum("tij,tj->ti", matrices, x))
     coefficients = np.vstack([run.coefficients for run in data])
-    return model.plus(*fit_correction(coefficients, np.vstack(terms), ridge))
+    weights = pooled_weights([run.times for run in data])
+    return model.plus(*fit_correction(coefficients, np.vstack(terms), ridge, weights=weights))
 
 
 def _relaxation(G: np.ndarray, chi: float) -> np.ndarray:

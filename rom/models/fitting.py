@@ -6,18 +6,24 @@ _TOLERANCE = 1e-4
 
 
 def fit_correction(
-    coefficients: np.ndarray, terms: np.ndarray, ridge: float, tolerance: float = _TOLERANCE
+    coefficients: np.ndarray,
+    terms: np.ndarray,
+    ridge: float,
+    tolerance: float = _TOLERANCE,
+    weights: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """A (r, r) and B (r, r, r) with A a + B(a, a) ≈ τ, for a and τ given as (T, r).
 
     Minimises Σ‖A a + B(a, a) − τ‖² + λ(‖A‖² + s²‖B‖²) subject to A + Aᵀ ≤ 0 and a·B(a, a) = 0,
     with s the root mean square of ‖a‖, and λ = `ridge` times the normal matrix's largest
-    eigenvalue.
+    eigenvalue. `weights` (T,) are those of the sum.
     """
     count, r = coefficients.shape
     size = np.sqrt(np.mean(np.sum(coefficients**2, axis=1)))
     pairs = coefficients[:, :, None] * coefficients[:, None, :] / size
     features = np.hstack([coefficients, pairs.reshape(count, r * r)])
+    if weights is not None:
+        features, terms = (np.sqrt(weights)[:, None] * part for part in (features, terms))
     left, singular, right = np.linalg.svd(features, full_matrices=False)
     scaled = singular / singular[0]
     target = terms.T @ left * scaled / singular[0]

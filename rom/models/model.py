@@ -9,7 +9,7 @@ import numpy as np
 
 from rom.basis.amplitudes import Amplitudes
 from rom.basis.reference import Reference
-from rom.checks import require_positive
+from rom.checks import InputError, require_positive
 from rom.models.operators import Operators
 
 
@@ -27,6 +27,7 @@ class Model:
         operators: What the model was built from. They give ν, the inputs and the outputs.
         after_step: (r, r), applied to w after every step, or None.
         name, parameters: Of the closure.
+        knows_nu: Whether the model follows a change of ν. One that is learned alone does not.
     """
 
     linear: np.ndarray
@@ -38,6 +39,7 @@ class Model:
     after_step: np.ndarray | None = None
     name: str = "g"
     parameters: dict[str, Any] = field(default_factory=dict)
+    knows_nu: bool = True
 
     @property
     def modes(self) -> int:
@@ -54,11 +56,11 @@ class Model:
     def with_nu(self, nu: float) -> Model:
         """The same closure at another viscosity."""
         require_positive(nu=nu)
-        return replace(self, operators=replace(self.operators, nu=nu))
+        return self._with_operators(replace(self.operators, nu=nu))
 
     def for_run(self, run: Reference) -> Model:
         """The same closure at a run's viscosity, and with its inputs."""
-        return replace(self, operators=self.operators.for_run(run))
+        return self._with_operators(self.operators.for_run(run))
 
     def plus(self, linear: np.ndarray | None = None, quadratic: np.ndarray | None = None) -> Model:
         """The model with the terms `linear` (r, r) and `quadratic` (r, r, r) in w added."""
@@ -85,6 +87,14 @@ class Model:
         full = self.linear + self.nu * self.viscous + self.quadratic @ x + x @ self.quadratic
         return full[:, : self.modes]
 
+    def _with_operators(self, operators: Operators) -> Model:
+        if not self.knows_nu and operators.nu != self.nu:
+            raise InputError(
+                f"this '{self.name}' model knows no nu, so it cannot run at nu = {operators.nu:g}. "
+                "Use a model that is built on the equation, such as 'calibrated'"
+            )
+        return replace(self, operators=operators)
+
     def _extend(self, t: float, w: np.ndarray) -> np.ndarray:
         return np.concatenate([w, self.amplitudes.inputs(np.array([t]))[0]])
 
@@ -104,4 +114,5 @@ def galerkin(operators: Operators) -> Model:
         encode=np.eye(r),
         decode=np.eye(r),
         operators=operators,
+        knows_nu=operators.nu > 0,
     )

@@ -9,11 +9,15 @@ from rom.checks import InputError
 
 @dataclass(frozen=True)
 class Range:
-    """From `low` to `high`: logarithmically, or in whole numbers."""
+    """From `low` to `high`: logarithmically, or in whole numbers.
+
+    With a `count`, only so many values are tried, the two ends among them.
+    """
 
     low: float
     high: float
     integer: bool = False
+    count: int | None = None
 
     def __post_init__(self) -> None:
         if not (self.low <= self.high < np.inf and (self.integer or self.low > 0)):
@@ -21,6 +25,8 @@ class Range:
 
     def at(self, position: float) -> float:
         """The value at a position in [0, 1]."""
+        if self.count:
+            position = round(position * (self.count - 1)) / max(1, self.count - 1)
         if self.integer:
             return round(self.low + position * (self.high - self.low))
         return float(self.low * (self.high / self.low) ** position)

@@ -14,6 +14,7 @@ from rom.models.deconvolution import ITERATIVE, METHODS, VARIATIONAL, deconvolve
 from rom.models.filters import differential_filter, projection_filter
 from rom.models.model import Model
 from rom.models.operators import Operators
+from rom.models.own_operators import has_equation
 from rom.models.ranges import Range, Scales, radius_range
 
 FILTERS = ("differential", "higher-order", "projection")
@@ -31,12 +32,28 @@ class Closure:
     build: Callable[..., Model]
     ranges: dict[str, RangeRule]
     filters: tuple[str, ...]
+    needs: tuple[str, ...]
 
     @cached_property
     def arguments(self) -> dict[str, Any]:
         """The function's arguments after the operators, with their defaults."""
         arguments = list(inspect.signature(self.build).parameters.values())[1:]
         return {argument.name: argument.default for argument in arguments}
+
+    @property
+    def is_learned(self) -> bool:
+        """Whether it is fitted to the snapshots' own changes, not to the equation's rates."""
+        return "data" in self.arguments and "rates" not in self.needs
+
+    def obstacle(self, operators: Operators, runs: Sequence[Reference]) -> str:
+        """Why the closure cannot serve for these runs, if it cannot."""
+        if "equation" in self.needs and not has_equation(operators):
+            return "needs the equation"
+        if "equation" not in self.needs and len({run.nu for run in runs}) > 1:
+            return "knows no nu, and the runs differ in it"
+        if "rates" in self.needs and any(run.rates is None for run in runs):
+            return "needs training runs with rates"
+        return ""
 
     def defaults(self, given: dict[str, Any]) -> dict[str, Any]:
         """Every parameter that applies beside those `given`, with its default or REQUIRED."""
@@ -79,12 +96,17 @@ _CLOSURES: dict[str, Closure] = {}
 
 
 def closure[F: Callable[..., Model]](
-    name: str, filters: Sequence[str] = FILTERS, **ranges: RangeRule
+    name: str,
+    filters: Sequence[str] = FILTERS,
+    needs: Sequence[str] = ("equation",),
+    **ranges: RangeRule,
 ) -> Callable[[F], F]:
     """Register `function(operators, ...) -> Model` for `create_model`, tuning and reports.
 
     An argument named G receives the filter, D its deconvolution, and `data` the training runs.
     Every other is a parameter, which is tuned if `ranges` has a function `Scales -> Range` for it.
+    `needs` holds "equation" unless the model is learned from the data alone, and "rates" if it
+    reads those of the training runs.
     """
     if name == "auto" or not name.replace("-", "").replace("_", "").isalnum():
         raise InputError(f"a closure's name is letters, digits, - and _, and not 'auto': {name!r}")
@@ -92,7 +114,7 @@ def closure[F: Callable[..., Model]](
     def register(build: F) -> F:
         if name in _CLOSURES and _CLOSURES[name].build.__module__ != build.__module__:
             raise InputError(f"there is a closure named '{name}' already. Choose another name")
-        _CLOSURES[name] = Closure(name, build, ranges, tuple(filters))
+        _CLOSURES[name] = Closure(name, build, ranges, tuple(filters), tuple(needs))
         return build
 
     return register
@@ -121,6 +143,8 @@ def create_model(
         raise InputError(f"the '{name}' model needs {' and '.join(missing)}")
     if "data" in found.arguments and not data:
         raise InputError(f"the '{name}' model needs training data")
+    if obstacle := found.obstacle(operators, data):
+        raise InputError(f"the '{name}' model {obstacle}")
     values: dict[str, Any] = parameters | {"data": data}
     if "filter" in parameters:
         values["G"] = _create_filter(operators, parameters)

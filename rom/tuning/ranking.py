@@ -15,6 +15,9 @@ from rom.tuning.training import Training
 
 _EDGE = 0.01  # of a range's logarithmic length
 _SAME_SCORE = 9  # significant digits: ED and the G-ROM differ by round-off alone
+_PRICE_OF_LASTING = 1.25
+
+type Trial = tuple[dict[str, Any], float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +34,7 @@ class Tuned:
     model: Model
     score: float
     warnings: list[str]
-    trials: list[tuple[dict[str, Any], float]]
+    trials: list[Trial]
 
 
 def tune(name: str, training: Training, **fixed: Any) -> Tuned:
@@ -52,6 +55,8 @@ def tune(name: str, training: Training, **fixed: Any) -> Tuned:
 
     trials = [(dict(key), score) for key, score in scores.items()]
     ordered = sorted(trials, key=lambda trial: _rounded(trial[1]))
+    if closure.is_learned:
+        ordered = _lasting_first(name, training, ordered)
     for parameters, score in ordered:
         # A fitted closure is now fitted to all the data, and that fit must hold as well.
         model = create_model(name, training.operators, training.runs, **parameters)
@@ -70,12 +75,25 @@ def rank_closures(
     names: Iterable[str] | None = None,
     on_tuned: Callable[[int], object] = lambda count: None,
 ) -> list[Tuned]:
-    """Tune the named closures, or all, and put the best training score first."""
+    """Tune the named closures, or all that the data allows, best training score first."""
     tuned = []
-    for name in closure_names() if names is None else names:
+    if names is None:
+        data = training.operators, training.runs
+        names = [name for name in closure_names() if not find_closure(name).obstacle(*data)]
+    for name in names:
         tuned.append(tune(name, training))
         on_tuned(len(tuned))
     return sorted(tuned, key=lambda entry: _rounded(entry.score))
+
+
+def _lasting_first(name: str, training: Training, ordered: list[Trial]) -> list[Trial]:
+    """Nothing in a learned model bounds it, so one that lasts goes before a slightly better one."""
+    for index, (parameters, score) in enumerate(ordered):
+        if not score < _PRICE_OF_LASTING * ordered[0][1]:
+            break
+        if training.stays_near(create_model(name, training.operators, training.runs, **parameters)):
+            return [ordered[index], *ordered[:index], *ordered[index + 1 :]]
+    return ordered
 
 
 def _scorer(
@@ -104,7 +122,8 @@ def _edge_warnings(
     name: str, parameters: dict[str, Any], ranges: dict[str, Range]
 ) -> Iterable[str]:
     for key, span in ranges.items():
-        if not span.integer and not span.at(_EDGE) < parameters[key] < span.at(1 - _EDGE):
+        is_open = not (span.integer or span.count)
+        if is_open and not span.at(_EDGE) < parameters[key] < span.at(1 - _EDGE):
             yield (
                 f"{name}: the best {key} = {parameters[key]:.3g} lies on the edge of its range "
                 f"[{span.low:.3g}, {span.high:.3g}]"

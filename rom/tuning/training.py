@@ -11,12 +11,14 @@ from rom.basis.reference import Reference
 from rom.checks import InputError, require_known, require_positive
 from rom.models.model import Model, galerkin
 from rom.models.operators import Operators
+from rom.models.own_operators import has_equation
 from rom.models.ranges import Scales
 from rom.models.registry import create_model, find_closure
 from rom.stepping.simulation import Simulation, run_batch
 from rom.tuning.objectives import OBJECTIVES, STATISTICS_WINDOWS, repeated
 
 _TIME_FOLDS = 3
+_GROWTH, _SLACK = 1.5, 0.02  # of a mode's largest coefficient, and of the spread of all
 _BATCH_NUMBERS = 2**23  # in the models and trajectories of one batch
 
 
@@ -72,6 +74,15 @@ class Training:
     def diverges(self, model: Model) -> bool:
         return any(t.diverged for t in run_batch([self._simulate(model, run) for run in self.runs]))
 
+    def stays_near(self, model: Model) -> bool:
+        """Whether a model that runs on for several windows keeps to the size of the data."""
+        if self.operators.amplitudes.count:
+            return True  # the inputs end with the data
+        simulations = [self._simulate(model, run, STATISTICS_WINDOWS) for run in self.runs]
+        known = np.vstack([run.coefficients for run in self.runs])
+        reach = _GROWTH * np.abs(known).max(axis=0) + _SLACK * np.linalg.norm(known.std(axis=0))
+        return all(np.all(np.abs(each.coefficients) <= reach) for each in run_batch(simulations))
+
     def _plan(self, name: str, parameters: dict[str, Any]) -> list[list[Simulation]]:
         """For each run, the simulations whose pieces make up its held-out trajectory."""
 
@@ -86,16 +97,23 @@ class Training:
             return [
                 [self._simulate(build(o), run)] for o, run in zip(others, self.runs, strict=True)
             ]
-        run = self.runs[0]
-        indices = np.arange(len(run.times))
-        kept = (np.delete(indices, part) for part in np.array_split(indices, _TIME_FOLDS))
-        return [[self._simulate(build([run.at(part)]), run) for part in kept]]
+        return [[self._simulate(build(pieces), self.runs[0]) for pieces in self._time_folds]]
 
-    def _simulate(self, model: Model, run: Reference) -> Simulation:
-        times = run.times
+    @cached_property
+    def _time_folds(self) -> list[list[Reference]]:
+        """The one run without each third of it, in pieces that have no gap."""
+        run = self.runs[0]
+        thirds = np.array_split(np.arange(len(run.times)), _TIME_FOLDS)
+        sides = [(slice(third[0]), slice(third[-1] + 1, None)) for third in thirds]
+        return [[run.at(side) for side in pair if len(run.times[side])] for pair in sides]
+
+    def _simulate(self, model: Model, run: Reference, windows: int = 1) -> Simulation:
         # Time-dependent data makes the statistics depend on the window.
         if self.objective == "statistics" and self.operators.amplitudes.count == 0:
-            times = repeated(times, 1 + STATISTICS_WINDOWS * (len(times) - 1))
+            windows = STATISTICS_WINDOWS
+        times = (
+            repeated(run.times, 1 + windows * (len(run.times) - 1)) if windows > 1 else run.times
+        )
         return Simulation(model.for_run(run), run.coefficients[0], times, self.dt, self.scheme)
 
     def _score(self, run: Reference, folds: list[Any]) -> float:
@@ -108,8 +126,9 @@ class Training:
 def safe_step(operators: Operators, run: Reference) -> float:
     """An RK4 step for data that comes with none: a tenth of the G-ROM's shortest time scale."""
     fastest = _jacobian_norms(galerkin(operators), run).max()
+    fewest = 4 if has_equation(operators) else 16  # enough for any frequency that snapshots show
     spacing = float(np.median(np.diff(run.times)))
-    return spacing / max(4, int(np.ceil(10 * fastest * spacing)))
+    return spacing / max(fewest, int(np.ceil(10 * fastest * spacing)))
 
 
 def _jacobian_norms(model: Model, run: Reference) -> np.ndarray:

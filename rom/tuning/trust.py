@@ -1,9 +1,21 @@
 """What to tell a user of a ROM's scores."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from rom.basis.reference import Reference
+from rom.basis.weights import time_mean, time_spread
+from rom.tuning.ranking import Tuned
+from rom.tuning.training import Training
+
+TOO_SHORT = "the training data is too short to tell the models apart"
 
 _NEAR_THE_MEAN = 0.7  # from here on, a ROM explains less than half of the DNS's variance
 _ENERGY_FACTOR = 2.0
+_FEW_SNAPSHOTS = 15  # five in each held-out third
+_UNFORESEEN, _DISAGREEMENT = 0.1, 0.5  # of the DNS's spread
+_TIE = 1.05
 
 
 def score_warnings(
@@ -36,3 +48,57 @@ def score_warnings(
                 f"'{name}' has {ratio:.3g} times the DNS's fluctuation energy {where}. Try the "
                 "other models with `adrom compare`, or more modes"
             )
+
+
+def shortness_warnings(
+    ranking: Sequence[Tuned],
+    forecasts: Sequence[np.ndarray],
+    training: Training,
+    scored: Reference,
+    obeys_equation: bool,
+) -> Iterator[str]:
+    """Of training data that cannot tell the models apart.
+
+    Args:
+        forecasts: Each ranked model's coefficients at the times of `scored`.
+        obeys_equation: If so, the Galerkin models need no data to be right.
+    """
+    best = ranking[0]
+    count = sum(len(run.times) for run in training.runs)
+    if not obeys_equation and count < _FEW_SNAPSHOTS:
+        yield f"{TOO_SHORT}: it has {count} snapshots. Train on {_FEW_SNAPSHOTS} or more"
+        return
+    if training.objective != "trajectory":
+        return
+    floor, spread = (
+        np.sqrt(np.mean([getattr(run, size) ** 2 for run in training.runs]))
+        for size in ("projection_error", "spread")
+    )
+    missed = np.sqrt(max(best.score**2 - floor**2, 0.0))
+    if not obeys_equation and missed > _UNFORESEEN * spread and not _repeats(training.runs):
+        yield (
+            f"{TOO_SHORT}: the flow does not repeat itself in it, and even '{best.model.name}' "
+            f"has a relative error of {best.score / spread:.2g} on its held-out parts. Train on "
+            "a longer time"
+        )
+        return
+    for rival, forecast in zip(ranking[1:], forecasts[1:], strict=True):
+        apart = np.sqrt(time_mean(scored.times, np.sum((forecast - forecasts[0]) ** 2, axis=1)))
+        if rival.score <= _TIE * best.score and apart > _DISAGREEMENT * scored.spread:
+            yield (
+                f"{TOO_SHORT}: '{best.model.name}' and '{rival.model.name}' score alike on it, and "
+                f"their forecasts are {apart / scored.spread:.2g} of the DNS's spread apart. "
+                "Train on a longer time"
+            )
+            return
+
+
+def _repeats(runs: Sequence[Reference]) -> bool:
+    """Whether the liveliest mode goes round about twice, so that a held-out part has its like."""
+    crossings = 0
+    for run in runs:
+        spreads = time_spread(run.times, run.coefficients)
+        signal = run.coefficients[:, spreads.argmax()]
+        signal = signal - time_mean(run.times, signal)
+        crossings += np.count_nonzero(np.diff(signal[np.abs(signal) > spreads.max() / 2] > 0))
+    return crossings >= 4

@@ -20,7 +20,7 @@ PURPOSE = "one reduced order model"
 def add_flags(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add_folder(command)
-    add("--model", default="ad", help="g, ed, ad (default), auto, or a closure in docs/closures.md")
+    add("--model", help="auto, or one of docs/closures.md (default: ad; auto with no equation)")
     add_modes(command)
     add_stepping(command)
     add("--nu", type=float, help="viscosity (default: the run's)")
@@ -47,7 +47,8 @@ def add_flags(command: argparse.ArgumentParser) -> None:
     add("--tau", type=float, help="their relaxation")
     add("--chi", type=float, help="strength of a relaxation")
     add("--nu-t", type=float, help="eddy viscosity")
-    add("--ridge", type=float, help="regularisation of the data-driven fit")
+    add("--ridge", type=float, help="regularisation of a fitted model")
+    add("--quadratic-ridge", type=float, help="that of the quadratic terms of opinf and calibrated")
     add(
         "--set",
         type=_setting,

@@ -28,7 +28,8 @@ def test_the_winner_is_near_the_floor_at_an_unseen_viscosity(paper_run, tmp_path
     adrom.run_pod(tmp_path / "low", pool=[tmp_path / "high"])
     summary = adrom.run_compare(tmp_path / "low", 5, against=paper_run)
     errors = {m["model"]: m["error"] / summary["projection_error"] for m in summary["models"]}
-    assert summary["scored_on"] == "against" and set(errors) == set(rom.closure_names())
+    assert summary["scored_on"] == "against" and set(summary["left_out"]) == {"opinf", "dmd"}
+    assert {*errors, *summary["left_out"]} == set(rom.closure_names())
     assert 1 <= errors[summary["models"][0]["model"]] <= 1.15
     assert errors["g"] > 1.9
 

@@ -103,10 +103,11 @@ LIMITS = {
     "ad-time-relaxation": {"delta": DELTA, "mu": 1e-13, "chi": 5.0},
     "eddy-viscosity": {"nu_t": 0.0},
     "data-driven": {"ridge": 1e12},
+    "calibrated": {"ridge": 1e14, "quadratic_ridge": 1e14},
 }
 
 
-@pytest.mark.parametrize("name", rom.closure_names())
+@pytest.mark.parametrize("name", sorted(set(rom.closure_names()) - {"opinf", "dmd"}))
 def test_limit_is_the_galerkin_rom(name):
     model = rom.create_model(name, OPERATORS, training_data(lambda a: -a), **LIMITS[name])
     np.testing.assert_allclose(

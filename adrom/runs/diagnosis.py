@@ -1,0 +1,75 @@
+"""Why given snapshots miss the equation, in words that name the flag to change."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+import rom
+from adrom.runs.folder import RunFolder
+from rom.tuning.equation import EquationCheck, Remedy, check_equation
+
+_LARGE = 0.2  # another discretisation of the same equation stays below this
+_NOTICEABLE = 0.05  # enough where one wrong number explains it
+_EXPLAINED = 0.4  # of the mismatch: what a remedy may leave
+_WRONG_FACTOR = 1.25
+_DIVERGENT = 0.25
+
+
+def diagnose(
+    run: RunFolder, operators: rom.Operators, window: rom.Reference, divergence: float = 0.0
+) -> tuple[float | None, list[str]]:
+    """The mismatch of a run's training `window` with the equation, and any warning of it."""
+    check = check_equation(operators, window)
+    if check is None:
+        return None, []
+    if run.case.data is None or check.mismatch < _NOTICEABLE:
+        return check.mismatch, []
+    causes = list(_wrong_numbers(check, window))
+    if not causes and check.mismatch < _LARGE:
+        return check.mismatch, []
+    causes = causes or list(_missing_terms(run, check, divergence))
+    return check.mismatch, [
+        f"the snapshots do not obey the equation that the Galerkin models assume (mismatch "
+        f"{check.mismatch:.2g}); opinf and dmd do not assume it. Likely cause: "
+        + ". Or: ".join(causes)
+    ]
+
+
+def _wrong_numbers(check: EquationCheck, window: rom.Reference) -> Iterator[str]:
+    def explains(remedy: Remedy, present: float) -> bool:
+        is_other = remedy.value > 0 and abs(np.log(remedy.value / present)) > np.log(_WRONG_FACTOR)
+        return is_other and remedy.mismatch < min(_EXPLAINED * check.mismatch, _LARGE)
+
+    def retiming(factor: float) -> str:
+        if rom.time_weights(window.times) is None:
+            return f"--dt {factor * np.diff(window.times).mean():.3g}"
+        return f"--times that are {factor:.3g} times these"
+
+    by_time, by_nu = explains(check.time, 1.0), explains(check.nu, window.nu)
+    if by_time and (not by_nu or check.time.mismatch < 3 * check.nu.mismatch + _NOTICEABLE):
+        yield f"the unit of time. Import the data again with {retiming(check.time.value)}"
+    if by_nu and (not by_time or check.nu.mismatch < 3 * check.time.mismatch + _NOTICEABLE):
+        yield f"the viscosity. Import the data again with --nu {check.nu.value:.3g}"
+    if not (by_time or by_nu) and explains(check.both, 1.0) and check.nu_in_both > 0:
+        yield (
+            "the unit of time and the viscosity. Import the data again with "
+            f"{retiming(check.both.value)} and --nu {check.nu_in_both:.3g}"
+        )
+
+
+def _missing_terms(run: RunFolder, check: EquationCheck, divergence: float) -> Iterator[str]:
+    if moving := run.record.get("imported", {}).get("moving_boundary"):
+        yield (
+            f"{moving} boundary values move, and are left free. Name those that are prescribed "
+            "with --dirichlet, or join opposite sides with --periodic"
+        )
+    if divergence > _DIVERGENT:
+        yield (
+            f"the field has a divergence of {divergence:.2g} of its gradient, so its pressure "
+            "does not drop out. Use --model calibrated or opinf"
+        )
+    kind = "steady drive" if check.steady_force < _EXPLAINED * check.mismatch else "drive"
+    yield (
+        f"a {kind} is missing. Give it with --force or --pressure-drop (force= or pressure_drop= "
+        "of the Recorder)"
+    )

@@ -1,0 +1,95 @@
+"""Models that are learned from the snapshots' own changes in time."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from rom.basis.reference import Reference
+from rom.basis.weights import time_weights
+from rom.checks import require_positive
+from rom.models.identification import Fit, prepare_fit, standardising
+from rom.models.model import Model, galerkin
+from rom.models.operators import Operators
+from rom.models.ranges import Range
+from rom.models.registry import closure
+from rom.models.shooting import refined
+
+# Coarse, since a finer choice on the same few held-out times would only fit their noise.
+_RIDGES = Range(1e-10, 1.0, count=6)
+_QUADRATIC_RIDGES = Range(1e-10, 1e2, count=7)
+_GUIDING_RIDGE = 1e-8
+_FADED = 0.01  # of a mode after one interval: a faster decay cannot be measured
+
+
+@closure("calibrated", ridge=lambda _: _RIDGES, quadratic_ridge=lambda _: _QUADRATIC_RIDGES)
+def calibrated(
+    operators: Operators, data: Sequence[Reference], ridge: float, quadratic_ridge: float
+) -> Model:
+    """The G-ROM with a correction c + A a + B(a, a) that is fitted to the data's own rates."""
+    require_positive(ridge=ridge, quadratic_ridge=quadratic_ridge)
+    return _fit("calibrated", operators, tuple(data)).model(ridge, quadratic_ridge)
+
+
+@closure("opinf", needs=(), ridge=lambda _: _RIDGES, quadratic_ridge=lambda _: _QUADRATIC_RIDGES)
+def operator_inference(
+    operators: Operators, data: Sequence[Reference], ridge: float, quadratic_ridge: float
+) -> Model:
+    """a' = c + A a + B(a, a) and the inputs' terms, with a·B(a, a) = 0."""
+    require_positive(ridge=ridge, quadratic_ridge=quadratic_ridge)
+    return _fit("opinf", operators, tuple(data)).model(ridge, quadratic_ridge)
+
+
+@closure("dmd", needs=(), ridge=lambda _: _RIDGES)
+def dynamic_mode_decomposition(
+    operators: Operators, data: Sequence[Reference], ridge: float
+) -> Model:
+    """a' = c + A a and the inputs' terms."""
+    require_positive(ridge=ridge)
+    return _linear(operators, tuple(data), ridge)
+
+
+def _linear(operators: Operators, runs: tuple[Reference, ...], ridge: float) -> Model:
+    fit = _fit("dmd", operators, runs)
+    return refined(fit.model(ridge), fit.prior, runs, fit.terms.scaling, ridge)
+
+
+@lru_cache(maxsize=16)  # tuning fits each fold once for every ridge
+def _fit(name: str, operators: Operators, runs: tuple[Reference, ...]) -> Fit:
+    prior = galerkin(operators) if name == "calibrated" else _relaxation_to_mean(operators, runs)
+    # An oscillation that is too fast for a spline is still plain to a linear model.
+    if name == "opinf":
+        guide = _linear(operators, runs, _GUIDING_RIDGE)
+    else:
+        guide = _from_step_map(prior, runs) if name == "dmd" else prior
+    return prepare_fit(prior, runs, guide, is_quadratic=name != "dmd")
+
+
+def _from_step_map(prior: Model, runs: Sequence[Reference]) -> Model:
+    """Classical DMD, for even times: the logarithm of the map from one snapshot to the next."""
+    r, gaps = prior.modes, np.concatenate([np.diff(run.times) for run in runs])
+    if len(gaps) <= r or time_weights(np.cumsum([0, *gaps])) is not None:
+        return prior
+    x = np.vstack(
+        [np.pad(run.coefficients[:-1], ((0, 0), (0, 1)), constant_values=1) for run in runs]
+    )
+    sizes = np.abs(x).max(axis=0) + np.finfo(float).tiny
+    step = np.linalg.lstsq(x / sizes, np.vstack([run.coefficients[1:] for run in runs]), 1e-10)[0]
+    factors, vectors = np.linalg.eig(np.vstack([step.T / sizes, np.eye(r + 1)[r]]))
+    logarithms = np.log(np.where(np.abs(factors) > _FADED, factors, _FADED) + 0j)
+    linear = np.zeros_like(prior.linear)
+    linear[:, : r + 1] = ((vectors * logarithms) @ np.linalg.pinv(vectors)).real[:r] / gaps.mean()
+    return replace(prior, linear=linear)
+
+
+def _relaxation_to_mean(operators: Operators, runs: Sequence[Reference]) -> Model:
+    """What a large ridge leaves, and what steadies the directions that the data never takes."""
+    r, n = operators.modes, len(operators.gram)
+    zeros, same = np.zeros((r, n)), np.eye(r)
+    at_data = replace(operators, nu=operators.for_run(runs[0]).nu)
+    still = Model(zeros, zeros, np.zeros((r, n, n)), same, same, at_data, knows_nu=False)
+    scaling = standardising(still, runs)[:r]
+    travel = sum(np.linalg.norm(np.diff(run.coefficients, axis=0), axis=1).sum() for run in runs)
+    duration = sum(run.times[-1] - run.times[0] for run in runs)
+    return replace(still, linear=-travel / (duration or 1.0) * scaling)
