@@ -14,7 +14,7 @@ from rom.models.commutation import Derivative, project_derivative
 from rom.models.deconvolution import condition_number, deconvolve
 from rom.models.filters import differential_filter, projection_filter
 from rom.models.model import Model, galerkin
-from rom.models.operators import Operators, project_operators
+from rom.models.operators import Operators, project_convection, project_operators
 from rom.models.own_operators import create_operators
 from rom.models.ranges import Range, Scales
 from rom.models.rates import with_rates
@@ -52,6 +52,7 @@ __all__ = [
     "differential_filter",
     "galerkin",
     "load_model",
+    "project_convection",
     "project_derivative",
     "project_operators",
     "project_snapshots",

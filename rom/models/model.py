@@ -28,6 +28,8 @@ class Model:
         after_step: (r, r), applied to w after every step, or None.
         name, parameters: Of the closure.
         knows_nu: Whether the model follows a change of ν. One that is learned alone does not.
+        single_precision, factors: From `compress`. The factors (3, R, r) are A, B and C, with
+            quadratic(w, w) = Cᵀ(A w ∘ B w). The stepper ignores them once that no longer holds.
     """
 
     linear: np.ndarray
@@ -40,6 +42,8 @@ class Model:
     name: str = "g"
     parameters: dict[str, Any] = field(default_factory=dict)
     knows_nu: bool = True
+    single_precision: bool = False
+    factors: np.ndarray | None = None
 
     @property
     def modes(self) -> int:
@@ -64,9 +68,11 @@ class Model:
 
     def plus(self, linear: np.ndarray | None = None, quadratic: np.ndarray | None = None) -> Model:
         """The model with the terms `linear` (r, r) and `quadratic` (r, r, r) in w added."""
-        r, sums = self.modes, (self.linear.copy(), self.quadratic.copy())
+        r, sums = self.modes, [self.linear.copy(), self.quadratic]
         sums[0][:, :r] += 0 if linear is None else linear
-        sums[1][:, :r, :r] += 0 if quadratic is None else quadratic
+        if quadratic is not None:  # otherwise the tensor is shared, as a sweep wants it
+            sums[1] = self.quadratic.copy()
+            sums[1][:, :r, :r] += quadratic
         return replace(self, linear=sums[0], quadratic=sums[1])
 
     def convecting(self, carrier: np.ndarray, carried: np.ndarray | None = None) -> Model:
