@@ -1,17 +1,15 @@
 """ROMs on data that they have not seen."""
 
-import textwrap
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from adrom import load_case, run_compare, run_dns, run_pod, run_rom
-from adrom.support import tables
-from experiments.validation.check import Check, between, near
+from experiments.validation.check import Check, Figure, between, near
 
 
-def check_burgers(work: Path, data: Path) -> Iterator[Check]:
+def check_burgers(work: Path, data: Path) -> Iterator[Check | Figure]:
     """Trained on two viscosities; scored on a third, and on a lower step, which has no bound."""
     case = load_case("burgers")
     lower = replace(case, burgers=replace(case.problem, initial="where(x <= 0.5, 0.8, 0)"))
@@ -21,12 +19,16 @@ def check_burgers(work: Path, data: Path) -> Iterator[Check]:
     run_dns(lower, work / "step")
     run_pod(work / "low", pool=[work / "high"])
     for modes in (5, 10, 20):
-        for against, bound in (("between", 1.15), ("step", float("inf"))):
+        for against in ("between", "step"):
             ranking = run_compare(work / "low", modes, work / against)
-            _show(ranking)
-            best = ranking["models"][0]
-            ratio = best["error"] / ranking["projection_error"]
-            yield between(f"r = {modes}, {against}: error / projection", ratio, 1, bound)
+            rows = _ratios(ranking, "error", "projection_error")
+            quantity, first = f"r = {modes}, {against}: error / projection", rows[0].computed
+            yield (
+                between(quantity, first, 1, 1.15)
+                if against == "between"
+                else Figure(quantity, first)
+            )
+            yield from rows
 
 
 def check_shedding(work: Path, data: Path) -> Iterator[Check]:
@@ -37,16 +39,23 @@ def check_shedding(work: Path, data: Path) -> Iterator[Check]:
         yield near(f"G-ROM's {key}", summary.get(key), round(summary["dns"][key], 6), percent)
 
 
-def check_wake(work: Path, data: Path) -> Iterator[Check]:
+def check_wake(work: Path, data: Path) -> Iterator[Check | Figure]:
     """The first-ranked closure at Re = 1000, over four windows past its training."""
     run_dns("cylinder-2d", work)
     for modes in (8, 16):
         ranking = run_compare(work, modes)
-        _show(ranking)
-        best = ranking["models"][0]
-        ratio = None if best["diverged"] else best["energy"] / ranking["dns_energy"]
-        yield between(f"r = {modes}: fluctuation energy / DNS", ratio, 0.9, 1.1)
+        rows = _ratios(ranking, "energy", "dns_energy")
+        yield between(f"r = {modes}: fluctuation energy / DNS", rows[0].computed, 0.9, 1.1)
+        yield from rows
 
 
-def _show(ranking: dict[str, Any]) -> None:
-    print(textwrap.indent(tables.as_text(tables.ranking(ranking)), "    "))
+def _ratios(ranking: dict[str, Any], key: str, unit: str) -> list[Figure]:
+    """Each model's figure over the ranking's `unit`, in the order of their training scores."""
+    return [
+        Figure(
+            f"  {entry['model']}",
+            None if entry["diverged"] else entry[key] / ranking[unit],
+            f"rank {place}" + ", diverged" * entry["diverged"],
+        )
+        for place, entry in enumerate(ranking["models"], 1)
+    ]
