@@ -4,15 +4,26 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fom.expression import Signal
+from fom.expression import Expression
+from fom.signals import LEAST_CELLS, Signal, resolve
 from rom import Amplitudes
 
-_SAMPLES = 4001
+_TOLERANCE = 1e-7  # of a signal's range
 
 
 def tabulate(signals: Sequence[Signal], start: float, end: float, outputs: int) -> Amplitudes:
-    """The signals from start to end, sampled finely enough for a spline."""
+    """The signals from start to end with their breaks, sampled finely enough for splines."""
     if not signals:
         return Amplitudes()
-    times = np.linspace(start, end, max(_SAMPLES, 16 * outputs))
-    return Amplitudes(times, np.column_stack([signal.over_time(times) for signal in signals]))
+
+    def over_time(times: np.ndarray) -> np.ndarray:
+        return np.array([signal.over_time(times) for signal in signals])
+
+    span = np.array([start, end], dtype=float)
+    if start == end or all(isinstance(s, Expression) and "t" not in s.variables for s in signals):
+        return Amplitudes(span, over_time(span).T)
+    breaks = np.unique(np.concatenate([signal.breaks(start, end) for signal in signals]))
+    edges = np.concatenate([span[:1], breaks[(start < breaks) & (breaks <= end)], span[1:]])
+    name = "the amplitude " + " or ".join(repr(signal.text) for signal in signals)
+    times, values = resolve(over_time, edges, _TOLERANCE, name, max(LEAST_CELLS, outputs))
+    return Amplitudes(times, np.ascontiguousarray(values.T))

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,20 @@ import rom
 from experiments.benchmarks.measure import Row, duration, medians, on_threads, require_agreement
 
 _DT, _STEPS, _MEMBERS = 1e-4, 10_000, 64
-_PARAMETERS = {"delta": 0.01, "mu": 0.01, "chi": 0.5, "nu_t": 1e-3, "ridge": 1e-2}
+_FILTER, _DECONVOLUTION = {"delta": 0.01}, {"delta": 0.01, "mu": 0.01}
+_CLOSURES: dict[str, dict[str, Any]] = {
+    "g": {},
+    "ad": _DECONVOLUTION,
+    "ed": _FILTER,
+    "stabilised-ad": _DECONVOLUTION | {"chi": 0.5},
+    "leray": _FILTER,
+    "ad-leray": _DECONVOLUTION,
+    "efr": _FILTER | {"chi": 0.5},
+    "time-relaxation": _FILTER | {"chi": 0.5},
+    "ad-time-relaxation": _DECONVOLUTION | {"chi": 0.5},
+    "eddy-viscosity": {"nu_t": 1e-3},
+    "data-driven": {"ridge": 1e-2},
+}
 
 
 def measure(folder: Path) -> Iterator[Row]:
@@ -58,11 +72,8 @@ def _against_opinf(reduction: adrom.Reduction, modes: int) -> Row:
 
 
 def _closures(plain: rom.Simulation, data: rom.Reference) -> Iterator[Row]:
-    from rom.models.registry import find_closure
-
     runs = {}
-    for name in rom.closure_names():
-        chosen = {k: v for k, v in _PARAMETERS.items() if k in find_closure(name).defaults({})}
+    for name, chosen in _CLOSURES.items():
         runs[name] = plain.changed(
             model=rom.create_model(name, plain.model.operators, [data], **chosen)
         )

@@ -1,24 +1,52 @@
 """Forces and energy from reduced coefficients, at a cost that no mesh changes."""
 
+import weakref
+from collections.abc import Iterable
+
 import numpy as np
 
+from rom.checks import require_known
 from rom.models.operators import Operators
+
+# By the identities of the mass and convection arrays, which the members of a sweep share.
+_FORMS: dict[tuple[int, int], tuple[np.ndarray, np.ndarray]] = {}
 
 
 def evaluate_outputs(
-    operators: Operators, times: np.ndarray, coefficients: np.ndarray
+    operators: Operators,
+    times: np.ndarray,
+    coefficients: np.ndarray,
+    names: Iterable[str] | None = None,
 ) -> dict[str, np.ndarray]:
-    """(T,) series of "time", "kinetic_energy" and each probe's output, for coefficients (T, r).
+    """(T,) series of "time" and the named outputs, for coefficients (T, r).
 
-    An output is the residual of the weak form against its probe. The time derivative in it is the
-    Galerkin one, so the probe's part in the modes' span drops out, and with it any closure term.
+    By default those are "kinetic_energy" and each probe's. A probe's output is the residual of
+    the weak form against it. The time derivative in it is the Galerkin one, so the probe's part
+    in the span of the test functions drops out, and with it any closure term.
     """
-    r, x = operators.modes, operators.amplitudes.extend(times, coefficients)
-    rates = np.linalg.solve(operators.mode_mass, operators.mass[r:, :r].T).T
-    tests = np.hstack([-rates, np.eye(len(operators.outputs))])
-    linear = tests @ (operators.load - operators.nu * operators.stiffness)
-    quadratic = np.tensordot(tests, operators.convection, 1)
-    series = {"time": times, "kinetic_energy": 0.5 * np.sum((x @ operators.gram) * x, axis=1)}
-    for name, row, form in zip(operators.outputs, linear, quadratic, strict=True):
-        series[name] = np.sum((row - x @ form) * x, axis=1)
+    known, x = (
+        ["kinetic_energy", *operators.outputs],
+        operators.amplitudes.extend(times, coefficients),
+    )
+    series = {"time": times}
+    for name in known if names is None else names:
+        require_known("output", name, known)
+        if name == "kinetic_energy":
+            series[name] = 0.5 * np.einsum("ti,ti->t", x @ operators.gram, x)
+        else:
+            test, form = (part[operators.outputs.index(name)] for part in _forms(operators))
+            row = test @ operators.load - operators.nu * (test @ operators.stiffness)
+            series[name] = x @ row - np.einsum("ti,ti->t", x @ form, x)
     return series
+
+
+def _forms(operators: Operators) -> tuple[np.ndarray, np.ndarray]:
+    """Each probe as a combination of the test functions, and its convection (n, n)."""
+    key, r = (id(operators.mass), id(operators.convection)), operators.modes
+    if key not in _FORMS:
+        rates = np.linalg.solve(operators.mode_mass.T, operators.mass[r:, :r].T).T
+        tests = np.hstack([-rates, np.eye(len(operators.outputs))])
+        _FORMS[key] = tests, np.tensordot(tests, operators.convection, 1)
+        for array in operators.mass, operators.convection:
+            weakref.finalize(array, _FORMS.pop, key, None)
+    return _FORMS[key]

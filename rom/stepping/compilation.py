@@ -13,8 +13,8 @@ from pathlib import Path
 
 
 @functools.cache
-def compiled_stepper() -> Callable[..., int]:
-    """`kernel.advance`, compiled once for each kind of CPU and version of its source."""
+def compiled_stepper(number: str = "float64") -> Callable[..., int]:
+    """`kernel.advance`, compiled once for each precision, kind of CPU and version of its source."""
     import filelock
     import numba
 
@@ -24,12 +24,12 @@ def compiled_stepper() -> Callable[..., int]:
         options = {"nogil": True, "cache": folder is not None, "error_model": "numpy"}
         previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
         try:
-            return numba.njit(kernel.SIGNATURE, **options)(kernel.advance)
+            return numba.njit(kernel.signature(number), **options)(kernel.advance)
         finally:
             numba.config.CACHE_DIR = previous
 
     with contextlib.suppress(OSError):  # a full or read-only disk costs only the time to compile
-        folder = _cache_root() / _build_key()
+        folder = _cache_root() / f"{_build_key()}-{number}"
         # Numba's index is not safe against two writers.
         with filelock.FileLock(folder.with_suffix(".lock"), poll_interval=0.02):
             try:
@@ -38,6 +38,14 @@ def compiled_stepper() -> Callable[..., int]:
                 shutil.rmtree(folder, ignore_errors=True)
                 return compile_into(folder)
     return compile_into(None)
+
+
+@functools.cache
+def has_wide_registers() -> bool:
+    """Whether the sums of a group that is two cache lines wide fit in the CPU's registers."""
+    from numba.core.codegen import get_host_cpu_features
+
+    return "+avx512f" in get_host_cpu_features()
 
 
 def _build_key() -> str:

@@ -1,103 +1,215 @@
 """The one time loop of every ROM, in the subset of Python that Numba compiles."""
 
 import numpy as np
+from numba.extending import register_jitable
 
-from rom.stepping.panel import sum_panel
+from rom.stepping.panel import evaluate
 
-SIGNATURE = (
-    "void(float64[::1], float64[::1], int64, int64, float64[:, ::1], float64[:, ::1], int64[::1], "
-    "float64[::1], float64[::1], uint64[::1], float64[:, ::1], float64[:, ::1], int64[::1])"
-)
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)
-_BLOW_UP_GROWTH = 1e6
+
+
+def signature(number: str) -> str:
+    """Of `advance`, where the slope is computed in "float64" or "float32"."""
+    table = f"Tuple((UniTuple(int64, 6), {number}[::1], {number}[::1]))"
+    return (
+        f"void({table}, {table}, {table}, int64, int64, float64[:, ::1], int64[::1], "
+        "float64[::1], int64[::1], boolean[::1], "
+        f"float64[::1], float64[::1], uint64[::1], float64[:, ::1], "
+        f"{number}[:, ::1], float64[:, ::1], int64[::1], float64[:, :, :, ::1], int64, int64)"
+    )
 
 
 def advance(
-    table: np.ndarray,
-    after_step: np.ndarray,
-    width: int,
-    panels: int,
+    factors: tuple,
+    terms: tuple,
+    after_step: tuple,
+    rank: int,
+    carriers: int,
     stages: np.ndarray,
-    inputs: np.ndarray,
-    step_counts: np.ndarray,
-    step_sizes: np.ndarray,
+    numbers: np.ndarray,
+    sizes: np.ndarray,
+    rows: np.ndarray,
+    is_whole: np.ndarray,
+    rates: np.ndarray,
     noise: np.ndarray,
     keys: np.ndarray,
     work: np.ndarray,
+    scratch: np.ndarray,
     states: np.ndarray,
     blow_ups: np.ndarray,
+    inputs: np.ndarray,
+    first: int,
+    last: int,
 ) -> None:
-    """Fill states[1:] from states[0], for one member or a group that share a model.
+    """Take the steps from `first` to `last`, for one member or a group, and fill `states`.
 
-    Coefficient i of member m is at `i * members + m` in the rows of `states` and in `noise`.
+    Coefficient i of member m is at `i * members + m` in `rates`, `noise` and every row. All that
+    the next call needs stays in the arrays, so where a run is divided changes no bit of it.
 
     Args:
-        table, after_step: From `packing`. The second is empty where there is no such map.
-        stages: For each stage of the scheme, its time as a fraction of the step, and its weight.
-            A stage starts from the slope of the one before it.
-        inputs: The time-dependent inputs at every half step.
-        step_counts, step_sizes: For each interval between states.
+        factors, terms, after_step: Each a `packing.Table`, with no panels where it is absent.
+        rank, carriers: From the `packing.Tensor`.
+        stages: From the `Scheme`.
+        numbers, sizes, rows, is_whole: From the `Steps`.
+        rates: The diagonal linear term of the exponential scheme. Empty for the others.
         noise, keys: The amplitudes, empty for none, and each member's random key.
-        work: Seven zeroed rows, long enough for the panels and for w with its inputs.
+        work: Rows of w, its bound and ν, and nine of zeros.
+        scratch: Five zeroed rows, as long as any table's input or output.
         blow_ups: Zeros, which become the number of the step at which a member blew up.
+        inputs: (steps from `first`, stages, inputs, 1 or members).
     """
-    members, size, input_count = len(blow_ups), states.shape[1], inputs.shape[1]
-    r, noise_count = size // members, len(noise) // members
-    w, z, eta, slope, update, bound = work[0], work[1], work[2], work[3], work[4], work[5]
-    counters = work[6].view(np.uint64)
-    panel_size, after_size = len(table) // panels, len(after_step) // panels
-    for m in range(members):
-        largest = 0.0
-        for k in range(m, size, members):
-            largest = max(largest, abs(states[0, k]))
-        for k in range(m, size, members):
-            w[k], bound[k] = states[0, k], _BLOW_UP_GROWTH * (1 + largest)
-            counters[k] = keys[m] + np.uint64(k // members) * _GAMMA
-    step, backward, running = 0, 0, members
-    for interval in range(len(step_counts)):
-        dt = step_sizes[interval]
-        for _ in range(step_counts[interval]):
-            # SplitMix64 of a counter: no state, so it vectorises and no thread changes it.
-            offset = np.uint64(step * r) * _GAMMA
-            for k in range(len(noise)):
-                bits = counters[k] + offset
-                bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-                bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-                bits = (bits ^ (bits >> np.uint64(31))) >> np.uint64(11)
-                eta[k] = noise[k] * (np.int64(bits) * 2.0**-53)
-            for stage in range(len(stages)):
-                fraction, weight = stages[stage, 0], stages[stage, 1] * dt
+    members, size, is_exponential = len(blow_ups), states.shape[1], len(rates) > 0
+    r, input_count, spread = size // members, inputs.shape[2], min(inputs.shape[3] - 1, 1)
+    w, bound, nu, update, held = work[0], work[1], work[2], work[3], work[4]
+    counters, weights = work[5].view(np.uint64), work[6:]
+    z, eta, slope, halves, y = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4]
+    (layout, pairs, linear), (factor_layout, _, factor_table) = terms, factors
+    after_layout, _, after_table = after_step
+    for k in range(len(noise)):
+        counters[k] = keys[k % members] + np.uint64(k // members) * _GAMMA
+    stretch = np.searchsorted(numbers, first, "right") - 1
+    for step in range(first, last):
+        dt = sizes[stretch]
+        # SplitMix64 of a counter: no state, so it vectorises and no thread changes it.
+        offset = np.uint64(step * r) * _GAMMA
+        for k in range(len(noise)):
+            bits = counters[k] + offset
+            bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+            bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+            bits = (bits ^ (bits >> np.uint64(31))) >> np.uint64(11)
+            eta[k] = noise[k] * (np.int64(bits) * 2.0**-53)
+        if is_exponential and (step == 0 or abs(dt - weights[5, 0]) > 1e-10 * dt):
+            _exponential_weights(rates, dt, weights)
+        for stage in range(len(stages)):
+            fraction, weight = stages[stage, 0] * dt, stages[stage, 1] * dt
+            if is_exponential:
+                _exponential_stage(stage, size, weights, w, slope, held, z)
+            else:
                 for k in range(size):
-                    z[k] = w[k] + eta[k] + fraction * dt * slope[k]
-                for k in range(input_count * members):
-                    z[size + k] = inputs[2 * step + int(2 * fraction), k // members]
-                # Turning round each time finds the end of the table still in the nearest cache.
-                backward = 1 - backward
-                for turn in range(panels):
-                    p = panels - 1 - turn if backward else turn
-                    place, count = (members, width, p * panel_size, p * width), r + input_count
-                    sum_panel(place + (count, noise_count, backward), table, z, eta, slope)  # noqa: RUF005
+                    z[k] = w[k] + eta[k] + fraction * slope[k]
+            for i in range(input_count):
+                for m in range(members):
+                    z[size + i * members + m] = inputs[step - first, stage, i, m * spread]
+            # Turning round each time finds the end of the table still in the nearest cache.
+            backward = (step * len(stages) + stage + 1) & 1
+            if rank:
+                evaluate(factor_layout, pairs, factor_table, z, z, halves, backward)
+                _fill_products(members, r, input_count, rank, carriers, len(noise), nu, scratch)
+                evaluate(layout, pairs, linear, z, y, slope, backward)
+            else:
+                evaluate(layout, pairs, linear, z, eta, slope, backward)
+            if is_exponential:
+                row = 2 + (stage + 1) // 2
+                for k in range(size):
+                    update[k] += weights[row, k] * slope[k]
+            else:
                 for k in range(size):
                     update[k] += weight * slope[k]
-            if after_size:
-                for k in range(size):
-                    z[k], update[k] = w[k] + update[k], 0.0
-                for p in range(panels):
-                    shape = members, width, p * after_size, p * width, 0, r, 0
-                    sum_panel(shape, after_step, z, z, w)
-            step += 1
-            inside = 0
+        if is_exponential:
             for k in range(size):
-                w[k] += update[k]
-                update[k] = 0.0
-                inside += abs(w[k]) <= bound[k]  # false for NaN: there is no fast-math here
-            if inside < size:
-                for k in range(size):
-                    if not abs(w[k]) <= bound[k]:
-                        w[k] = slope[k] = 0.0
-                        if blow_ups[k % members] == 0:
-                            blow_ups[k % members], running = step, running - 1
-                if running == 0:
-                    return
+                update[k] += weights[0, k] * (weights[0, k] + 2) * w[k]
+        if len(after_table) and is_whole[stretch]:
+            for k in range(size):
+                z[k] = w[k] + update[k]
+            evaluate(after_layout, pairs, after_table, z, z, halves, 0)
+            for k in range(size):
+                update[k] += halves[k]
+        inside = 0
         for k in range(size):
-            states[interval + 1, k] = w[k]
+            w[k] += update[k]
+            update[k] = 0.0
+            inside += abs(w[k]) <= bound[k]  # false for NaN: there is no fast-math here
+        if inside < size:
+            for k in range(size):
+                if not abs(w[k]) <= bound[k]:
+                    w[k] = slope[k] = 0.0
+                    if blow_ups[k % members] == 0:
+                        blow_ups[k % members] = step + 1
+            if blow_ups.all():
+                return
+        if step + 1 == numbers[stretch + 1]:
+            for k in range(size):
+                states[rows[stretch], k] = w[k]
+            stretch += 1
+
+
+@register_jitable
+def _fill_products(
+    members: int,
+    r: int,
+    input_count: int,
+    rank: int,
+    carriers: int,
+    noise_size: int,
+    nu: np.ndarray,
+    scratch: np.ndarray,
+) -> None:
+    """y = (A z ∘ B z, z, ν x, ν, each carrying input × z, η), for a compressed tensor."""
+    z, eta, y = scratch[0], scratch[1], scratch[4]
+    start, size = rank * members, (r + input_count) * members
+    # Slices, and no sums as indices: only then does Numba know that none is negative.
+    left, right = scratch[3], scratch[3, start:]
+    for k in range(start):
+        y[k] = left[k] * right[k]
+    plain, viscous = y[start:], y[start + size :]
+    for k in range(size):
+        plain[k] = z[k]
+    for k in range(size):
+        viscous[k] = nu[k] * (z[k] - eta[k])
+    viscous[size : size + members] = nu[:members]
+    start += 2 * size + members
+    for carrier in range(r, r + carriers):
+        for i in range(0, size, members):
+            for m in range(members):
+                y[np.uint64(start + i + m)] = (
+                    z[np.uint64(carrier * members + m)] * z[np.uint64(i + m)]
+                )
+        start += size
+    for k in range(noise_size):
+        y[start + k] = eta[k]
+
+
+@register_jitable
+def _exponential_weights(rates: np.ndarray, dt: float, weights: np.ndarray) -> None:
+    """For Cox and Matthews's ETDRK4, with x = rate Δt and φ_k(x) = Σ_j x^j/(j + k)!.
+
+    The rows are e^(x/2) − 1, the slope's weight in half a step, the weights of the first, the
+    middle and the last stages, and Δt.
+    """
+    weights[5, 0] = dt
+    for k in range(len(rates)):
+        x = rates[k] * dt
+        if abs(x) < 1:  # where the closed forms cancel
+            third = 0.0
+            for j in range(20, 2, -1):
+                third = (1 + x * third) / j
+            third /= 2
+            second = 0.5 + x * third
+            first = 1 + x * second
+        else:
+            first = np.expm1(x) / x
+            second = (first - 1) / x
+            third = (second - 0.5) / x
+        weights[0, k] = np.expm1(x / 2)
+        weights[1, k] = dt * first / (weights[0, k] + 2)
+        weights[2, k] = dt * (first - 3 * second + 4 * third)
+        weights[3, k] = dt * (2 * second - 4 * third)
+        weights[4, k] = dt * (4 * third - second)
+
+
+@register_jitable
+def _exponential_stage(
+    stage: int,
+    size: int,
+    weights: np.ndarray,
+    w: np.ndarray,
+    slope: np.ndarray,
+    held: np.ndarray,
+    z: np.ndarray,
+) -> None:
+    """The state z at which ETDRK4 takes a stage's slope. The last builds on the second's."""
+    for k in range(size):
+        decay, push = 1 + weights[0, k], weights[1, k] * slope[k]
+        if stage == 1:
+            held[k] = decay * (decay * w[k] + push) - push
+        z[k] = w[k] if stage == 0 else held[k] + 2 * push if stage == 3 else decay * w[k] + push

@@ -1,58 +1,191 @@
 """A model's numbers in the order in which the compiled stepper reads them."""
 
 import functools
+import threading
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from rom.models.model import Model
 
-PANEL_WIDTHS = range(4, 33, 4)
-GROUP = 8  # members of an ensemble that are stepped together
-_CACHE_LINE = 64
+GROUP_WIDTH = 4  # the rows of a panel, where the members are in the vectors' lanes
+LINE = 64  # the bytes of a cache line, and of the widest vector
+SHARED, OWN_LINEAR, OWN_TENSOR = range(3)  # what each member of a group has for itself
 
 
-def panel_shape(modes: int) -> tuple[int, int]:
-    """The count and width of the panels that hold the rows, with the least padding."""
-    count = -(-modes // PANEL_WIDTHS[-1])
-    return count, next(width for width in PANEL_WIDTHS if width * count >= modes)
+def panel_widths(itemsize: int) -> range:
+    """The rows of a panel for a single run: up to eight vectors."""
+    return range(4, 33, 4) if itemsize == 8 else range(16, 129, 16)
 
 
-def pack_rhs(model: Model) -> np.ndarray:
-    """The table of c + Σ_i z_i (X_i + Σ_{j≥i} Q_ij z_j) + Σ_i Y_i η_i.
+class Layout(NamedTuple):
+    """The shape of a `Table`: `count` entries of z, and `y_count` of y."""
 
-    z is x + η less the constant input, which is folded into c and X. X also holds the linear
-    term, and Y takes the noise back out of it.
+    lanes: int
+    width: int
+    panels: int
+    own: int
+    count: int
+    y_count: int
+
+
+class Table(NamedTuple):
+    """c + Σ_i z_i (X_i + Σ_{j≥i} Q_ij z_j) + Σ_i Y_i y_i, as `panel.evaluate` takes it.
+
+    Each panel of `pairs` holds the columns Q_ij, and each of `linear` holds c, the X_i and the
+    Y_i. Where the members have their own numbers, theirs lie side by side.
     """
-    r, linear = model.modes, model.linear + model.nu * model.viscous
-    n = linear.shape[1]
-    pairs = model.quadratic + model.quadratic.swapaxes(1, 2)
-    pairs[:, range(n), range(n)] /= 2
-    pairs[:, :, r] += linear
-    return _as_panels(np.hstack([pairs.reshape(r, -1).take(_order(r, n), 1), -linear[:, :r]]))
+
+    layout: Layout
+    pairs: np.ndarray
+    linear: np.ndarray
 
 
-def pack_matrix(matrix: np.ndarray) -> np.ndarray:
-    """The table of a plain product: no constant, no z, and the matrix as Y."""
-    return _as_panels(np.hstack([np.zeros((len(matrix), 1)), matrix]))
+class Tensor:
+    """What the members of a sweep share. It is packed when first needed, by any thread.
+
+    z is x + η less the constant input, whose terms are folded into c and X. Y takes the noise
+    back out of the linear term.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self._model, self._lock = model, threading.Lock()
+        self._packed: dict[tuple[bool, bool], tuple[np.ndarray, ...]] = {}
+        r, n = model.linear.shape
+        self.dtype = np.dtype(np.float32 if model.single_precision else float)
+        self.strength = float(np.abs(model.quadratic[:, :r, :r]).max())
+        self.rank, self.carriers, self.size = 0, 0, r * n * (n + 1) // 2
+        if model.factors is not None and _factors_hold(model, self.strength):
+            m = model.amplitudes.count
+            has_rates = model.quadratic[:, n - m :].any() or model.quadratic[:, :, n - m :].any()
+            self.rank, self.carriers = model.factors.shape[1], 2 * m if has_rates else m
+            self.size = r * (3 * self.rank + (2 + self.carriers) * n)
+
+    def tables(
+        self, tensors: Sequence["Tensor"], models: Sequence[Model], has_noise: bool
+    ) -> tuple[Table, Table]:
+        """The factors' table and the slope's, for the members in a group's lanes."""
+        (r, n), lanes, first = models[0].linear.shape, len(models), models[0]
+        if self.rank:
+            factors, rest = self._shared(lanes, has_noise)
+            columns = self.rank + (2 + self.carriers) * (n - 1) + 1 + r * has_noise
+            return (
+                Table(self._layout(2 * self.rank, lanes, SHARED, 0, r), factors[:0], factors),
+                Table(self._layout(r, lanes, SHARED, 0, columns), rest[:0], rest),
+            )
+        if any(tensor is not self for tensor in tensors):
+            own, pairs = OWN_TENSOR, self._panels(_pairs(np.array([m.quadratic for m in models])))
+        else:
+            is_shared = all(
+                m.linear is first.linear and m.viscous is first.viscous and m.nu == first.nu
+                for m in models
+            )
+            own, (pairs,) = SHARED if is_shared else OWN_LINEAR, self._shared(lanes, False)
+        distinct = models[:1] if own == SHARED else models
+        linear = np.array([m.linear + m.nu * m.viscous for m in distinct])
+        whole = np.array([_with_constant(m) for m in distinct]) + linear
+        columns = [whole[..., r : r + 1], whole[..., :r], whole[..., r + 1 :]]
+        table = self._panels(np.concatenate(columns + [-linear[..., :r]] * has_noise, 2), lanes)
+        layout = self._layout(r, lanes, own, n - 1, r * has_noise)
+        return self._nothing(), Table(layout, pairs, table)
+
+    def after_step(self, models: Sequence[Model]) -> Table:
+        """The table of what the map after each step adds to w."""
+        maps = [model.after_step for model in models if model.after_step is not None]
+        if not maps:
+            return self._nothing()
+        own, r = SHARED if all(each is maps[0] for each in maps) else OWN_LINEAR, len(maps[0])
+        changes = np.array(maps[:1] if own == SHARED else maps) - np.eye(r)
+        table = self._panels(_after_zeros(changes), len(models))
+        return Table(self._layout(r, len(models), own, 0, r), table[:0], table)
+
+    def _shared(self, lanes: int, has_noise: bool) -> tuple[np.ndarray, ...]:
+        with self._lock:
+            key = lanes > 1, has_noise
+            if key not in self._packed:
+                parts = self._factored(has_noise) if self.rank else [_pairs(self._model.quadratic)]
+                self._packed[key] = tuple(self._panels(part[None], lanes) for part in parts)
+            return self._packed[key]
+
+    def _factored(self, has_noise: bool) -> list[np.ndarray]:
+        """(A; B), and the columns for y = (A z ∘ B z, z, ν x, ν, each carrying input × z, η)."""
+        model = self._model
+        assert model.factors is not None
+        r, quadratic, constant = model.modes, model.quadratic, _with_constant(model)
+        whole = model.linear + constant
+        columns = [whole[:, [r]], model.factors[2].T, np.delete(whole, r, 1)]
+        columns += [np.delete(model.viscous, r, 1), model.viscous[:, [r]]]
+        for k in range(r + 1, r + 1 + self.carriers):
+            columns += [quadratic[:, k, :r] + quadratic[:, :r, k], quadratic[:, k, r + 1 :]]
+        columns += [-model.linear[:, :r]] * has_noise
+        return [_after_zeros(model.factors[:2].reshape(-1, r)), np.hstack(columns)]
+
+    def _nothing(self) -> Table:
+        return Table(Layout(0, 0, 0, 0, 0, 0), *[np.zeros(0, self.dtype)] * 2)
+
+    def _layout(self, rows: int, lanes: int, *rest: int) -> Layout:
+        return Layout(lanes, *_panel_shape(rows, lanes, self.dtype.itemsize), *rest)
+
+    def _panels(self, matrices: np.ndarray, lanes: int | None = None) -> np.ndarray:
+        """`matrices` is (1 or lanes, rows, columns)."""
+        copies, rows, columns = matrices.shape
+        width, count = _panel_shape(rows, lanes or copies, self.dtype.itemsize)
+        table = aligned_zeros(count * columns * width * copies, self.dtype)
+        panels, full = table.reshape(count, columns, width, copies), rows // width
+        whole = matrices[:, : full * width].reshape(copies, full, width, columns)
+        panels[:full] = whole.transpose(1, 3, 2, 0)
+        panels[full:, :, : rows - full * width] = matrices[:, full * width :].T
+        return table
 
 
-def aligned_zeros(size: int) -> np.ndarray:
+def aligned_zeros(size: int, dtype: np.dtype) -> np.ndarray:
     """Zeros that start on a cache line, so that no vector straddles two."""
-    memory = np.zeros(size + _CACHE_LINE // 8)
-    return memory[-memory.ctypes.data % _CACHE_LINE // 8 :][:size]
+    memory = np.zeros(size + LINE // dtype.itemsize, dtype)
+    return memory[-memory.ctypes.data % LINE // dtype.itemsize :][:size]
 
 
 @functools.cache
-def _order(r: int, n: int) -> np.ndarray:
-    varying = [i for i in range(n) if i != r]
-    rows = (i * n + j for at, i in enumerate(varying) for j in [r, *varying[at:]])
-    return np.array([r * n + r, *rows])
+def _panel_shape(rows: int, lanes: int, itemsize: int) -> tuple[int, int]:
+    """The width and count of the panels that hold the rows, with the least padding."""
+    widths = panel_widths(itemsize) if lanes == 1 else [GROUP_WIDTH]
+    count = -(-rows // widths[-1])
+    return next(width for width in widths if width * count >= rows), count
 
 
-def _as_panels(columns: np.ndarray) -> np.ndarray:
-    count, width = panel_shape(len(columns))
-    table = aligned_zeros(count * width * columns.shape[1])
-    for index, panel in enumerate(table.reshape(count, -1, width)):
-        rows = columns[index * width : (index + 1) * width]
-        panel[:, : len(rows)] = rows.T
-    return table
+def _pairs(quadratic: np.ndarray) -> np.ndarray:
+    """The columns Q_ij of tensors (..., r, n, n)."""
+    upper, lower, diagonal = _order(*quadratic.shape[-3:-1])
+    flat = quadratic.reshape(*quadratic.shape[:-2], -1)
+    pairs = flat.take(upper, -1) + flat.take(lower, -1)
+    pairs[..., diagonal] /= 2
+    return pairs
+
+
+@functools.cache
+def _order(r: int, n: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    i, j = (index + (index >= r) for index in np.triu_indices(n - 1))
+    return i * n + j, j * n + i, np.flatnonzero(i == j)
+
+
+def _with_constant(model: Model) -> np.ndarray:
+    """(r, n): the part of the quadratic term in which the constant input is a factor."""
+    r = model.modes
+    part = model.quadratic[:, :, r] + model.quadratic[:, r, :]
+    part[:, r] /= 2
+    return part
+
+
+def _after_zeros(matrices: np.ndarray) -> np.ndarray:
+    """The columns of a plain product: no constant, and the matrix as Y."""
+    return np.concatenate([np.zeros_like(matrices[..., :1]), matrices], axis=-1)
+
+
+def _factors_hold(model: Model, strength: float) -> bool:
+    """A model that was changed after its compression keeps factors of its former tensor."""
+    r = model.modes
+    if model.factors is None or model.factors.shape[2] != r:
+        return False
+    (left, right, out), w = model.factors, np.cos(np.arange(r) ** 2)
+    miss = model.quadratic[:, :r, :r] @ w @ w - ((left @ w) * (right @ w)) @ out
+    return bool(np.abs(miss).max() <= 1e-9 * strength)

@@ -2,11 +2,11 @@
 
 Numba's own vectoriser keeps a sum of run-time length in memory. Here every sum has a fixed size
 and stays in registers, and LLVM maps the vectors to whatever CPU it is on. A single run puts a
-panel's rows in the vectors' lanes, and an ensemble puts its members there. Both do the same
+panel's rows in the vectors' lanes, and a group puts its members there. Both do the same
 operations in the same order, so they agree to the last bit.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from llvmlite import ir
@@ -14,116 +14,120 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from rom.stepping.packing import GROUP, PANEL_WIDTHS
+from rom.stepping.packing import GROUP_WIDTH, LINE, OWN_LINEAR, OWN_TENSOR, SHARED, panel_widths
 
-_ROWS = PANEL_WIDTHS.step
 _INDEX = ir.IntType(64)
+_ONE = _INDEX(1)
+
+type _Vectors = Callable[[Any, Any], list[Any]]  # from an array and an index into it
 
 
 @intrinsic
-def sum_panel(typing: Any, shape: Any, table: Any, z: Any, y: Any, out: Any) -> Any:
-    """out[first:first + width] = c + Σ_i z_i (X_i + Σ_{j≥i} Q_ij z_j) + Σ_i Y_i y_i.
+def evaluate(
+    typing: Any, layout: Any, pairs: Any, linear: Any, z: Any, y: Any, out: Any, backward: Any
+) -> Any:
+    """out = c + Σ_i z_i (X_i + Σ_{j≥i} Q_ij z_j) + Σ_i Y_i y_i, from a `packing.Table`.
 
-    `shape` is (members, width, start, first, count, y_count, backward). From `start`, the table
-    holds columns of `width` numbers: c, then X_i and Q_ij for each of `count` values of i, then
-    `y_count` of Y_i. `backward` takes the i in reverse. Each entry of z, y and out is `members`
-    numbers, which is 1 or GROUP.
+    `backward` takes the panels and the i in reverse. Each entry of z, y and out is `lanes`
+    numbers: one, or one or two cache lines of them.
     """
 
     def generate(context: Any, b: Any, signature: Any, values: list[Any]) -> Any:
-        members, width, start, first, *counts = cgutils.unpack_tuple(b, values[0])
-        arrays = zip(signature.args[1:], values[1:], strict=True)
-        table, z, y, out = (context.make_array(kind)(context, b, v).data for kind, v in arrays)
-        table, out = b.gep(table, [start]), b.gep(out, [b.mul(first, members)])
-        with b.if_else(b.icmp_signed("==", members, _INDEX(1))) as (single, group):
-            with single:
-                for case in PANEL_WIDTHS:
-                    with b.if_then(b.icmp_signed("==", width, _INDEX(case))):
-                        _sum_single(b, case, table, out, (z, y, *counts))
-            with group:
-                _sum_group(b, width, table, out, (z, y, *counts))
+        arrays = zip(signature.args[1:6], values[1:6], strict=True)
+        pointers = [context.make_array(kind)(context, b, value).data for kind, value in arrays]
+        arguments = [*cgutils.unpack_tuple(b, values[0]), values[6], *pointers]
+        kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
+        function = cgutils.get_or_insert_function(b.module, kind, "adrom_evaluate")
+        if function.is_declaration:  # one copy serves every call, which keeps compiling short
+            _define(function, context.get_data_type(linear.dtype), linear.dtype.bitwidth // 8)
+        b.call(function, arguments)
         return context.get_dummy_value()
 
-    return types.void(types.UniTuple(types.int64, 7), table, z, y, out), generate
+    return types.void(layout, pairs, linear, z, y, out, types.int64), generate
 
 
-def _sum_single(b: Any, width: int, table: Any, out: Any, terms: tuple) -> None:
-    offsets = range(0, width, _ROWS)
-
-    def column(index: Any) -> list[Any]:
-        first = b.gep(table, [b.mul(index, _INDEX(width))])
-        return [_load(b, b.gep(first, [_INDEX(offset)]), _ROWS) for offset in offsets]
-
-    sums = _sum(b, column, lambda array, i: _spread(b, b.gep(array, [i]), _ROWS), *terms)
-    for offset, vector in zip(offsets, sums, strict=True):
-        _store(b, vector, b.gep(out, [_INDEX(offset)]))
-
-
-def _sum_group(b: Any, width: Any, table: Any, out: Any, terms: tuple) -> None:
-    with cgutils.for_range_slice(b, _INDEX(0), width, _INDEX(_ROWS)) as (top, _):
-
-        def column(index: Any) -> list[Any]:
-            first = b.gep(table, [b.add(b.mul(index, width), top)])
-            return [_spread(b, b.gep(first, [_INDEX(row)]), GROUP) for row in range(_ROWS)]
-
-        def entry(array: Any, i: Any) -> Any:
-            return b.gep(array, [b.mul(i, _INDEX(GROUP))])
-
-        sums = _sum(b, column, lambda array, i: _load(b, entry(array, i), GROUP), *terms)
-        for row, vector in enumerate(sums):
-            _store(b, vector, entry(out, b.add(top, _INDEX(row))))
+def _define(function: Any, number: Any, itemsize: int) -> None:
+    function.linkage = "internal"
+    function.attributes.add("noinline")
+    b = ir.IRBuilder(function.append_basic_block())
+    lanes, width, _, own = function.args[:4]
+    for shape in _shapes(itemsize):
+        pairs = zip((lanes, width, own), shape[:3], strict=True)
+        same = [b.icmp_signed("==", given, _INDEX(case)) for given, case in pairs]
+        with b.if_then(b.and_(b.and_(*same[:2]), same[2])):
+            _sum_panels(b, ir.VectorType(number, shape[3]), *shape[:3], *function.args[2:])
+            b.ret_void()
+    b.ret_void()
 
 
-def _sum(
-    b: Any,
-    column: Callable[[Any], list[Any]],
-    factor: Callable[[Any, Any], Any],
-    z: Any,
-    y: Any,
-    count: Any,
-    y_count: Any,
-    backward: Any,
-) -> list[Any]:
-    """Emit the loops. `column` gives a table column's vectors, and `factor` an entry of z or y."""
+def _shapes(itemsize: int) -> Iterator[tuple[int, int, int, int]]:
+    """The lanes, width and `own` of each table that `packing` makes, and the vectors' length."""
+    widths, line = panel_widths(itemsize), LINE // itemsize
+    yield from ((1, width, SHARED, widths.step) for width in widths)
+    yield from ((n * line, GROUP_WIDTH, own, line) for n in (1, 2) for own in (SHARED, OWN_LINEAR))
+    yield line, GROUP_WIDTH, OWN_TENSOR, line
+
+
+def _sum_panels(b: Any, vector: Any, lanes: int, width: int, own: int, *arguments: Any) -> None:
+    panels, _, count, y_count, backward, pairs, linear, z, y, out = arguments
+    size = width * lanes
+    places = range(0, size, vector.count)  # of a panel's sums in `out`
+
+    def at(array: Any, index: Any, stride: int, offset: int = 0) -> Any:
+        return b.gep(b.gep(array, [b.mul(index, _INDEX(stride))]), [_INDEX(offset)])
+
+    def whole(array: Any, index: Any) -> list[Any]:
+        return [_load(b, at(array, index, size, place), vector) for place in places]
+
+    def shared(array: Any, index: Any) -> list[Any]:
+        return [_spread(b, at(array, index, width, place // lanes), vector) for place in places]
+
+    def entry(array: Any, index: Any) -> list[Any]:
+        read = _spread if lanes == 1 else _load
+        return [read(b, at(array, index, lanes, place % lanes), vector) for place in places]
+
+    def mirrored(index: Any, length: Any) -> Any:
+        return b.select(cgutils.is_not_null(b, backward), b.sub(b.sub(length, _ONE), index), index)
 
     def row_start(i: Any) -> Any:
-        """1 + i (2 count + 3 − i)/2: each earlier row k holds count − k + 1 columns."""
-        span = b.sub(b.add(b.shl(count, _INDEX(1)), _INDEX(3)), i)
-        return b.add(b.lshr(b.mul(i, span), _INDEX(1)), _INDEX(1))
+        """i (2 count + 1 − i)/2: each earlier row k holds count − k columns."""
+        return b.lshr(b.mul(i, b.sub(b.add(b.shl(count, _ONE), _ONE), i)), _ONE)
 
-    total = [cgutils.alloca_once_value(b, vector) for vector in column(_INDEX(0))]
-    with cgutils.for_range(b, count) as outer:
-        mirrored = b.sub(b.sub(count, _INDEX(1)), outer.index)
-        i = b.select(cgutils.is_not_null(b, backward), mirrored, outer.index)
-        row = [cgutils.alloca_once_value(b, vector) for vector in column(row_start(i))]
-        shift = b.sub(b.add(row_start(i), _INDEX(1)), i)
-        with cgutils.for_range(b, count, start=i) as inner:
-            _add(b, row, column(b.add(shift, inner.index)), factor(z, inner.index))
-        _add(b, total, [b.load(part) for part in row], factor(z, i))
-    with cgutils.for_range(b, y_count) as extra:
-        _add(b, total, column(b.add(row_start(count), extra.index)), factor(y, extra.index))
-    return [b.load(part) for part in total]
+    of_linear: _Vectors = whole if lanes == 1 or own >= OWN_LINEAR else shared
+    of_pairs: _Vectors = whole if lanes == 1 or own == OWN_TENSOR else shared
+    with cgutils.for_range(b, panels) as turn:
+        panel = mirrored(turn.index, panels)
+        constant = b.mul(panel, b.add(b.add(count, y_count), _ONE))
+        first_x, first_pair = b.add(constant, _ONE), b.mul(panel, row_start(count))
+        total = [cgutils.alloca_once_value(b, part) for part in of_linear(linear, constant)]
+        with cgutils.for_range(b, count) as outer:
+            i = mirrored(outer.index, count)
+            row = [cgutils.alloca_once_value(b, x) for x in of_linear(linear, b.add(first_x, i))]
+            shift = b.sub(b.add(first_pair, row_start(i)), i)
+            with cgutils.for_range(b, count, start=i) as j:
+                _add(b, row, of_pairs(pairs, b.add(shift, j.index)), entry(z, j.index))
+            _add(b, total, [b.load(part) for part in row], entry(z, i))
+        with cgutils.for_range(b, y_count) as k:
+            column = b.add(b.add(first_x, count), k.index)
+            _add(b, total, of_linear(linear, column), entry(y, k.index))
+        for place, part in zip(places, total, strict=True):
+            target = b.bitcast(at(out, panel, size, place), vector.as_pointer())
+            b.store(b.load(part), target, align=4)
 
 
-def _add(b: Any, sums: list[Any], vectors: list[Any], factor: Any) -> None:
-    signature = ir.FunctionType(factor.type, [factor.type] * 3)
-    fma = cgutils.get_or_insert_function(
-        b.module, signature, f"llvm.fmuladd.v{factor.type.count}f64"
-    )
-    for total, vector in zip(sums, vectors, strict=True):
+def _add(b: Any, sums: list[Any], vectors: list[Any], factors: list[Any]) -> None:
+    kind = factors[0].type
+    name = f"llvm.fmuladd.v{kind.count}{kind.element.intrinsic_name}"
+    fma = cgutils.get_or_insert_function(b.module, ir.FunctionType(kind, [kind] * 3), name)
+    for total, vector, factor in zip(sums, vectors, factors, strict=True):
         b.store(b.call(fma, [vector, factor, b.load(total)]), total)
 
 
-def _load(b: Any, pointer: Any, lanes: int) -> Any:
-    kind = ir.VectorType(ir.DoubleType(), lanes)
-    return b.load(b.bitcast(pointer, kind.as_pointer()), align=8, typ=kind)
+def _load(b: Any, pointer: Any, vector: Any) -> Any:
+    return b.load(b.bitcast(pointer, vector.as_pointer()), align=4, typ=vector)
 
 
-def _store(b: Any, vector: Any, pointer: Any) -> None:
-    b.store(vector, b.bitcast(pointer, vector.type.as_pointer()), align=8)
-
-
-def _spread(b: Any, pointer: Any, lanes: int) -> Any:
-    undefined, lane = ir.VectorType(ir.DoubleType(), lanes)(ir.Undefined), ir.IntType(32)
-    vector = b.insert_element(undefined, b.load(pointer), lane(0))
-    return b.shuffle_vector(vector, undefined, ir.VectorType(lane, lanes)(None))
+def _spread(b: Any, pointer: Any, vector: Any) -> Any:
+    undefined, lane = vector(ir.Undefined), ir.IntType(32)
+    first = b.insert_element(undefined, b.load(pointer), lane(0))
+    return b.shuffle_vector(first, undefined, ir.VectorType(lane, vector.count)(None))

@@ -2,12 +2,8 @@
 
 from __future__ import annotations
 
-import contextlib
-import itertools
 import os
-from collections import deque
-from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -22,11 +18,11 @@ from rom.checks import (
 )
 from rom.models.model import Model
 from rom.models.outputs import evaluate_outputs
-from rom.stepping.packing import GROUP
-from rom.stepping.stepper import SCHEMES, Job, Stepper, require_room
+from rom.stepping.batch import Batch
+from rom.stepping.schemes import SCHEMES
 
 _MOST_STEPS = 1e11
-_SMALLEST_GROUP = 6  # fewer members are sooner done one by one
+_MOST_NUMBERS = 2**29  # in a trajectory: 4 GB
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,9 +51,9 @@ class Trajectory:
         """(T, r) of the model's estimate of the unfiltered field."""
         return self.states @ self.model.decode.T
 
-    def outputs(self) -> dict[str, np.ndarray]:
-        """Series of "time", "kinetic_energy" and outputs such as "drag" and "lift"."""
-        return evaluate_outputs(self.model.operators, self.times, self.coefficients)
+    def outputs(self, names: Iterable[str] | None = None) -> dict[str, np.ndarray]:
+        """Series of "time", and of `names` or all of "kinetic_energy", "drag", "lift" and so on."""
+        return evaluate_outputs(self.model.operators, self.times, self.coefficients, names)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,8 +63,10 @@ class Simulation:
     Attributes:
         initial: (r,) coefficients of the unfiltered field at `times[0]`.
         times: (T,) increasing times of output.
-        dt: The step. An interval that it does not divide takes equal, shorter steps.
-        scheme: "forward-euler" or "rk4".
+        dt: The step. An interval that it does not divide takes equal, shorter steps, and a step
+            is cut where an input jumps or kinks.
+        scheme: "forward-euler", which is of first order, "rk4", or "exponential-rk4", which
+            integrates the viscous term exactly. `choose_step` picks the scheme and the step.
         noise: η is uniform on [0, noise), drawn anew each step. One amplitude, or (r,) of them:
             a negative one has the effect of flipping that mode's sign.
     """
@@ -90,6 +88,8 @@ class Simulation:
             require_non_negative(noise=float(self.noise))
         elif np.shape(self.noise) != shape or not np.isfinite(self.noise).all():
             raise InputError(f"noise must be one number, or {shape[0]} finite numbers")
+        if SCHEMES[self.scheme].is_exponential and np.any(self.noise):
+            raise InputError(f"the scheme {self.scheme} takes no noise. Use rk4")
         if np.shape(self.initial) != shape or not np.isfinite(self.initial).all():
             raise InputError(f"the initial state must be {shape[0]} finite coefficients")
         gaps = np.diff(self.times)
@@ -109,10 +109,7 @@ class Simulation:
 
     def run(self, **changes: Any) -> Trajectory:
         """Step through `times`, after any `changes` that `changed` takes."""
-        simulation = self.changed(**changes) if changes else self
-        (job,) = _prepare([simulation])
-        job.run()
-        return _trajectory(simulation, *next(job.results()))
+        return run_batch([self.changed(**changes) if changes else self], 1)[0]
 
     def stability_limit(self) -> float:
         """The Δt past which the scheme amplifies what the viscous term damps."""
@@ -124,69 +121,24 @@ class Simulation:
 def run_batch(simulations: Sequence[Simulation], threads: int | None = None) -> list[Trajectory]:
     """Run an ensemble or a sweep. Members that diverge do not stop the others.
 
+    Members with the same times, step and scheme, whose quadratic terms are equal, are stepped as
+    one matrix product. They may differ in ν, the inputs, the start, the noise and the linear term.
+
     Each result is exactly that of `Simulation.run`, whatever `threads` is. By default that is
     NUMBA_NUM_THREADS, or the cores that this process may use.
     """
     threads = require_count("threads", _default_threads() if threads is None else threads, 1)
-    alike: dict[Any, list[int]] = {}
-    for index, each in enumerate(simulations):
-        times = np.asarray(each.times, dtype=float).tobytes()
-        alike.setdefault((each.model, times, each.dt, each.scheme), []).append(index)
-    # Threads that also prepared their work would spend the gain handing over the GIL.
-    jobs = [job for same in alike.values() for job in _prepare([simulations[i] for i in same])]
-    _run_on_threads(jobs, threads)
-    order = itertools.chain(*alike.values())
-    found = dict(zip(order, _collect(jobs), strict=True))
-    return [_trajectory(each, *found[index]) for index, each in enumerate(simulations)]
-
-
-def _run_on_threads(jobs: list[Job], threads: int) -> None:
-    waiting = deque(jobs)
-
-    def work() -> None:
-        with contextlib.suppress(IndexError):
-            while True:
-                waiting.popleft().run()
-
-    with ThreadPoolExecutor(threads) as pool:
-        others = [pool.submit(work) for _ in range(min(threads, len(jobs)) - 1)]
-        try:
-            work()
-        finally:
-            waiting.clear()  # so that Ctrl-C stops the others too
-        for other in others:
-            other.result()
-
-
-def _collect(jobs: list[Job]) -> Iterator[tuple[np.ndarray, float | None, float]]:
-    """Frees each job's states as soon as its members have their copies."""
-    jobs.reverse()
-    while jobs:
-        yield from jobs.pop().results()
-
-
-def _groups(members: list[Simulation]) -> list[tuple[Simulation, ...]]:
-    *whole, last = itertools.batched(members, GROUP)
-    return [*whole, last] if len(last) >= _SMALLEST_GROUP else [*whole, *((one,) for one in last)]
+    batch, times = Batch(), [np.ascontiguousarray(each.times, dtype=float) for each in simulations]
+    for each, own in zip(simulations, times, strict=True):
+        start, scheme = each.model.encode @ each.initial, SCHEMES[each.scheme]
+        batch.add(each.model, start, own, each.dt, scheme, each.noise, int(each.seed))
+    results = zip(simulations, times, batch.run(threads), strict=True)
+    return [Trajectory(each.model, own, *result) for each, own, result in results]
 
 
 def _default_threads() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return int(os.environ.get("NUMBA_NUM_THREADS") or cores or 1)
-
-
-def _prepare(members: list[Simulation]) -> Iterator[Job]:
-    """For members that differ in their initial states, noise and seeds alone."""
-    first, model = members[0], members[0].model
-    stepper = Stepper(model, np.asarray(first.times, dtype=float), first.dt, first.scheme)
-    for group in _groups(members):
-        starts = np.array([model.encode @ member.initial for member in group])
-        noise = np.array([member.noise * np.ones(model.modes) for member in group])
-        yield stepper.prepare(starts, noise, [int(member.seed) for member in group])
-
-
-def _trajectory(simulation: Simulation, *result: Any) -> Trajectory:
-    return Trajectory(simulation.model, np.asarray(simulation.times, dtype=float), *result)
 
 
 def _until(times: np.ndarray, t_end: float) -> np.ndarray:
@@ -195,7 +147,8 @@ def _until(times: np.ndarray, t_end: float) -> np.ndarray:
             f"t_end must be finite and after the start at t = {times[0]:g}, not {t_end}"
         )
     spacing = times[-1] - times[-2]
-    require_room(100 * (t_end - times[-1]) / spacing)
+    if (numbers := 100 * (t_end - times[-1]) / spacing) > _MOST_NUMBERS:
+        raise InputError(f"this run would need about {8e-9 * numbers:.3g} GB. Lower t_end")
     more = times[-1] + spacing * np.arange(1, (t_end - times[-1]) / spacing + 1)
     times = np.concatenate([times, more])
     return np.append(times[: max(1, np.sum(times < t_end - 1e-6 * spacing))], t_end)

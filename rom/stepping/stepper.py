@@ -1,118 +1,119 @@
-"""Hands one run, or a group of runs of one model, to the compiled stepper."""
+"""Hands one run, or a group of runs with the same steps, to the compiled stepper."""
 
 import time
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from rom.checks import InputError
 from rom.models.model import Model
+from rom.stepping.blow_up import blow_up_bound
 from rom.stepping.compilation import compiled_stepper
-from rom.stepping.packing import GROUP, aligned_zeros, pack_matrix, pack_rhs, panel_shape
+from rom.stepping.packing import LINE, Tensor, aligned_zeros
+from rom.stepping.schemes import Scheme, ViscousAxes
+from rom.stepping.steps import Steps
 
-_WORK_ROWS = 7
-_MOST_NUMBERS = 2**29  # in a trajectory or a table of inputs: 4 GB
+_WORK_ROWS, _SCRATCH_ROWS = 12, 5
+# Python sees a signal only between calls. A call is this many products, about 0.05 s at most,
+# or steps with this many inputs.
+_PRODUCTS, _LEAST_PRODUCTS_A_STAGE, _INPUTS = 4e8, 1000, 2**18
+
+type Result = tuple[np.ndarray, float | None, float]  # states (T, r), time of blow-up, seconds
 
 
 @dataclass(frozen=True, eq=False)
-class Scheme:
-    """Each stage's time within the step and its weight, and the stable part of the real axis."""
+class Member:
+    """A run as it is stepped. With `axes`, its model is in those, and its start is not."""
 
-    stages: np.ndarray
-    real_axis_limit: float
-
-
-SCHEMES = {
-    "forward-euler": Scheme(np.array([[0.0, 1.0]]), 2.0),
-    "rk4": Scheme(np.array([[0.0, 1 / 6], [0.5, 1 / 3], [0.5, 1 / 3], [1.0, 1 / 6]]), 2.785),
-}
+    model: Model
+    tensor: Tensor
+    start: np.ndarray
+    noise: float | np.ndarray
+    seed: int
+    axes: ViscousAxes | None
 
 
-@dataclass(eq=False)
-class Job:
-    """Members that are ready to step. `run` does next to nothing but call compiled code."""
+def step_together(
+    members: Sequence[Member], lanes: int, steps: Steps, scheme: Scheme, goes_on: Callable[[], bool]
+) -> list[Result]:
+    """Run at most `lanes` members. The results mean nothing once `goes_on` has said no."""
+    chosen = np.arange(lanes) % len(members)  # spare lanes repeat a member
+    tensor, models = members[0].tensor, [members[index].model for index in chosen]
+    r, n = models[0].linear.shape
 
-    advance: Callable[[np.ndarray, np.ndarray], object]
-    states: np.ndarray
-    blow_ups: np.ndarray
-    members: int
-    times: np.ndarray
-    steps: np.ndarray
-    seconds: float = 0.0
+    def in_lanes(rows: Sequence[np.ndarray | float]) -> np.ndarray:
+        return np.array(rows, dtype=float)[chosen].T.ravel()
 
-    def run(self) -> None:
+    noise, keys, rates = np.zeros(0), np.zeros(lanes, np.uint64), np.zeros(0)
+    loudest = [np.abs(member.noise).max() for member in members]
+    if any(loudest):
+        noise = in_lanes([member.noise * np.ones(r) for member in members])
+        seeds = (np.random.SeedSequence(member.seed) for member in members)
+        keys = np.array([seed.generate_state(1, np.uint64)[0] for seed in seeds])[chosen]
+    if scheme.is_exponential:
+        rates = in_lanes([each.model.nu * each.axes.rates for each in members if each.axes])
+    tables = tensor.tables([members[index].tensor for index in chosen], models, len(noise) > 0)
+    tables += (tensor.after_step(models),)
+    longest = max(n, *(max(t.layout.width * t.layout.panels, t.layout.y_count) for t in tables))
+    work = _rows(_WORK_ROWS, n * lanes, np.dtype(float))
+    scratch = _rows(_SCRATCH_ROWS, longest * lanes, tensor.dtype)
+    states, blow_ups = np.empty((len(steps.times), r * lanes)), np.zeros(lanes, np.int64)
+    starts = [each.start if each.axes is None else each.start @ each.axes.axes for each in members]
+    states[0] = work[0, : r * lanes] = in_lanes(starts)
+    span = steps.times[-1] - steps.times[0]
+    bounds = [
+        blow_up_bound(each.model, np.abs(each.start).max() + loud, span, each.tensor.strength)
+        for each, loud in zip(members, loudest, strict=True)
+    ]
+    work[1, : n * lanes].reshape(n, lanes)[:] = in_lanes(bounds)
+    work[2, : n * lanes].reshape(n, lanes)[:] = [model.nu for model in models]
+    arguments = (
+        *((tuple(table.layout), *table[1:]) for table in tables),
+        *(tensor.rank, tensor.carriers, scheme.stages),
+        *(steps.numbers, steps.sizes, steps.rows, steps.is_whole),
+        *(rates, noise, keys, work, scratch, states, blow_ups),
+    )
+
+    advance, seconds, total = compiled_stepper(tensor.dtype.name), 0.0, int(steps.numbers[-1])
+    stages = len(scheme.stages) * lanes
+    stride = _PRODUCTS / (stages * max(tensor.size, _LEAST_PRODUCTS_A_STAGE))
+    stride = int(min(stride, _INPUTS / (stages * (n - r - 1))) if n > r + 1 else stride) + 1
+    for first in range(0, total, stride):
+        if blow_ups.all() or not goes_on():
+            break
+        last = min(first + stride, total)
+        inputs = _inputs(models, steps, scheme, first, last)
         start = time.perf_counter()
-        self.advance(self.states, self.blow_ups)
-        self.seconds = time.perf_counter() - start
-
-    def results(self) -> Iterator[tuple[np.ndarray, float | None, float]]:
-        """Each member's states (T, r), time of blow-up, and share of the seconds."""
-        for member, step in enumerate(self.blow_ups[: self.members]):
-            states = np.ascontiguousarray(self.states[:, member :: len(self.blow_ups)])
-            ending = None
-            if step:
-                states[self.steps >= step] = np.nan
-                ending = float(np.interp(step, self.steps, self.times))
-            yield states, ending, self.seconds / self.members
+        advance(*arguments, inputs, first, last)
+        seconds += time.perf_counter() - start
+    return [
+        (*_result(member, states[:, lane::lanes], blow_ups[lane], steps), seconds / len(members))
+        for lane, member in enumerate(members)
+    ]
 
 
-class Stepper:
-    """A model packed for a scheme and a sequence of times. It serves any number of threads."""
-
-    def __init__(self, model: Model, times: np.ndarray, dt: float, scheme: str) -> None:
-        self._times, gaps = times, times[1:] - times[:-1]
-        counts = np.maximum(np.ceil(gaps / dt - 1e-6), 1).astype(np.int64)
-        sizes = gaps / counts
-        self._steps = np.concatenate([[0], np.cumsum(counts)])
-        # With equal Euler steps, a map after each step folds into the right-hand side for free.
-        can_fold = model.after_step is not None and scheme == "forward-euler"
-        if can_fold and np.ptp(sizes) < 1e-11 * sizes[0]:
-            model = _with_map_folded(model, sizes[0])
-        after = np.empty(0) if model.after_step is None else pack_matrix(model.after_step)
-        panels, width = panel_shape(model.modes)
-        inputs = self._half_step_inputs(model)
-        self._length = -(-(panels * width + inputs.shape[1]) // GROUP) * GROUP
-        stages = SCHEMES[scheme].stages
-        self._shared = pack_rhs(model), after, width, panels, stages, inputs, counts, sizes
-
-    def prepare(self, starts: np.ndarray, noise: np.ndarray, seeds: list[int]) -> "Job":
-        """`starts` and the `noise` amplitudes are (members, r), for at most GROUP members."""
-        count, r = starts.shape
-        lanes = np.arange(1 if count == 1 else GROUP) % count  # spare lanes repeat a member
-        states = np.empty((len(self._times), r * len(lanes)))
-        states[0] = starts[lanes].T.ravel()
-        keys, amplitudes = np.zeros(len(lanes), np.uint64), np.empty(0)
-        if noise.any():
-            drawn = [np.random.SeedSequence(seed).generate_state(1, np.uint64)[0] for seed in seeds]
-            keys, amplitudes = np.array(drawn)[lanes], noise[lanes].T.ravel()
-        work = aligned_zeros(_WORK_ROWS * self._length * len(lanes)).reshape(_WORK_ROWS, -1)
-        advance = partial(compiled_stepper(), *self._shared, amplitudes, keys, work)
-        blow_ups = np.zeros(len(lanes), np.int64)
-        return Job(advance, states, blow_ups, count, self._times, self._steps)
-
-    def _half_step_inputs(self, model: Model) -> np.ndarray:
-        if model.amplitudes.count == 0:
-            return np.empty((1, 0))
-        require_room(4 * self._steps[-1] * model.amplitudes.count)
-        halves = np.interp(np.arange(2 * self._steps[-1] + 1), 2 * self._steps, self._times)
-        return np.ascontiguousarray(model.amplitudes.inputs(halves)[:, 1:])
+def _rows(count: int, length: int, dtype: np.dtype) -> np.ndarray:
+    return aligned_zeros(count * -(-length // LINE) * LINE, dtype).reshape(count, -1)
 
 
-def require_room(numbers: float) -> None:
-    if numbers > _MOST_NUMBERS:
-        raise InputError(f"this run would need about {8e-9 * numbers:.3g} GB. Lower t_end")
+def _inputs(
+    models: Sequence[Model], steps: Steps, scheme: Scheme, first: int, last: int
+) -> np.ndarray:
+    if models[0].amplitudes.count == 0:
+        return np.zeros((1, 1, 0, 1))
+    distinct = dict.fromkeys(model.amplitudes for model in models)
+    tables = {each: steps.stage_inputs(each, scheme, first, last) for each in distinct}
+    lanes = models if len(tables) > 1 else models[:1]
+    return np.ascontiguousarray(np.stack([tables[model.amplitudes] for model in lanes], axis=3))
 
 
-def _with_map_folded(model: Model, dt: float) -> Model:
-    """P (w + Δt f) = w + Δt (P f + (P − I) w/Δt)."""
-    after = model.after_step
-    assert after is not None
-    return replace(
-        model,
-        linear=after @ model.linear,
-        viscous=after @ model.viscous,
-        quadratic=np.tensordot(after, model.quadratic, 1),
-        after_step=None,
-    ).plus((after - np.eye(len(after))) / dt)
+def _result(
+    member: Member, states: np.ndarray, blow_up: int, steps: Steps
+) -> tuple[np.ndarray, float | None]:
+    states = np.ascontiguousarray(states)
+    if blow_up:
+        states[steps.rows[np.searchsorted(steps.numbers, blow_up) - 1] :] = np.nan
+    if member.axes:
+        states = states @ member.axes.axes.T
+        states[0] = member.start
+    return states, float(steps.time_of(blow_up)) if blow_up else None

@@ -8,15 +8,7 @@ from scipy.integrate import solve_ivp
 
 import rom
 from tests.rom.sines import Sines, random_reduction
-
-
-def random_model(modes, seed=0, amplitudes=None):
-    random, amplitudes = np.random.default_rng(seed), amplitudes or rom.Amplitudes()
-    n = modes + 1 + 2 * amplitudes.count
-    stiffness, load = random.normal(size=(2, modes, n)) / n
-    convection = random.normal(size=(modes, n, n)) / n
-    terms = np.eye(modes, n), stiffness, convection, load, np.eye(n)
-    return rom.galerkin(rom.Operators(*terms, nu=0.7, amplitudes=amplitudes))
+from tests.rom.stepping.models import random_model, riccati
 
 
 @pytest.mark.parametrize("modes", [*range(1, 35, 3), 32, 33, 65, 100])
@@ -28,7 +20,9 @@ def test_every_panel_shape_matches_a_numpy_loop(modes):
     np.testing.assert_allclose(result, w, atol=1e-13)
 
 
-@pytest.mark.parametrize(("scheme", "order"), [("forward-euler", 1), ("rk4", 4)])
+@pytest.mark.parametrize(
+    ("scheme", "order"), [("forward-euler", 1), ("rk4", 4), ("exponential-rk4", 4)]
+)
 def test_order_of_convergence_with_time_dependent_inputs(scheme, order):
     grid = np.linspace(0, 1, 2001)
     model = random_model(6, amplitudes=rom.Amplitudes(grid, np.sin(5 * grid)[:, None]))
@@ -68,7 +62,7 @@ def test_lifts_loads_and_probes_against_a_manufactured_solution():
     np.testing.assert_allclose(run.outputs()["kinetic_energy"], energy[::100], atol=1e-8)
 
 
-@pytest.mark.parametrize("scheme", ["forward-euler", "rk4"])
+@pytest.mark.parametrize("scheme", ["forward-euler", "rk4", "exponential-rk4"])
 def test_a_map_after_each_step_on_uneven_times(scheme):
     plain, w = random_model(35), np.linspace(-1, 1, 35)
     after = np.eye(35) + np.random.default_rng(1).normal(size=(35, 35)) / 100
@@ -121,17 +115,59 @@ def test_noise_enters_the_convection_alone():
     np.testing.assert_allclose(run.states[-1], w, atol=1e-13)
 
 
-def riccati():
-    """w' = w², which from w = 1 blows up at t = 1."""
-    model = random_model(1)
-    quadratic, zero = np.array([[[1.0, 0], [0, 0]]]), np.zeros((1, 2))
-    return replace(model, linear=zero, viscous=zero, quadratic=quadratic)
-
-
 def test_a_blow_up_stops_the_run_and_gives_its_time():
     run = rom.Simulation(riccati(), [1.0], np.linspace(0, 2, 6), 1e-4, "rk4").run()
     assert run.diverged_at == pytest.approx(1.0, abs=2e-4)
     np.testing.assert_allclose(run.states[:, 0], [1, 1 / 0.6, 1 / 0.2, np.nan, np.nan, np.nan])
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1.0, 1e12])
+@pytest.mark.parametrize(
+    ("constant", "growth", "square", "start", "end"),
+    [
+        (1, -1, 0, 0, 1),  # driven from rest
+        (0, 1, -1, 1e-12, 1),  # an instability that saturates
+        (0, -30, 0, 1, None),  # past the scheme's stability
+        (0, -30, 1e-17, 1, None),
+    ],
+)
+def test_a_blow_up_has_no_unit(unit, constant, growth, square, start, end):
+    terms = {"linear": [[growth, constant * unit]], "quadratic": [[[square / unit, 0], [0, 0]]]}
+    model = replace(riccati(), **{key: np.array(value, float) for key, value in terms.items()})
+    run = rom.Simulation(model, [start * unit], [0, 60], 0.1).run()
+    if end is None:
+        assert run.diverged_at == pytest.approx(2.0)  # when 2ⁿ passes a million
+    else:
+        assert run.states[-1, 0] == pytest.approx(end * unit, rel=1e-6, abs=0)
+
+
+def test_the_exponential_scheme_is_exact_for_a_stiff_viscous_term():
+    model, random = random_model(6), np.random.default_rng(0)
+    axes, rates = np.linalg.qr(random.normal(size=(6, 6)))[0], -np.geomspace(1e-3, 1e5, 6)
+    force, start = random.normal(size=(2, 6))
+    model = replace(
+        model,
+        linear=np.column_stack([np.zeros((6, 6)), force]),
+        viscous=np.column_stack([axes * rates @ axes.T / model.nu, np.zeros(6)]),
+        quadratic=0 * model.quadratic,
+    )
+    times = np.array([0, 0.01, 1.0])
+    run = rom.Simulation(model, start, times, 0.3, "exponential-rk4").run()
+    change = np.expm1(np.outer(times, rates)) * (start @ axes + force @ axes / rates)
+    np.testing.assert_allclose(run.states, start + change @ axes.T, atol=1e-9)
+
+
+def test_outputs_of_test_functions_that_are_not_the_modes():
+    random = np.random.default_rng(0)
+    mass, stiffness, load = random.normal(size=(3, 7, 6))
+    terms = mass, stiffness, random.normal(size=(7, 6, 6)), load, np.eye(6)
+    for nu in 0.1, 0.2:
+        model = rom.galerkin(rom.Operators(*terms, nu, ("a", "b")))
+        run = rom.Simulation(model, np.ones(5), [0, 1e-3], 1e-3).run()
+        x, rate = np.ones(6), model.rhs(0, np.ones(5))
+        residual = (load - nu * stiffness - terms[2] @ x) @ x - mass[:, :5] @ rate
+        assert list(run.outputs(["b"])) == ["time", "b"]
+        assert run.outputs(["b"])["b"][0] == pytest.approx(residual[6])
 
 
 def test_nan_counts_as_a_blow_up():
@@ -180,6 +216,7 @@ def test_a_new_end_keeps_the_spacing():
     [
         ({"dt": 0}, "dt must be"),
         ({"noise": -1}, "noise must be"),
+        ({"noise": 0.1, "scheme": "exponential-rk4"}, "takes no noise"),
         ({"seed": -1}, "seed must be"),
         ({"scheme": "euler"}, "forward-euler"),
         ({"initial": [1.0]}, "2 finite coefficients"),

@@ -1,0 +1,162 @@
+"""Sees which runs can be stepped together, and shares them among threads."""
+
+import contextlib
+import threading
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from rom.models.model import Model
+from rom.stepping.compilation import compiled_stepper, has_wide_registers
+from rom.stepping.packing import LINE, Tensor
+from rom.stepping.schemes import Scheme, ViscousAxes, with_map_folded
+from rom.stepping.stepper import Member, Result, step_together
+from rom.stepping.steps import Steps
+
+_SMALL_TENSOR = 2**15  # bytes: a group's worth of these is still read from a near cache
+_LARGE_TENSOR = 2**20  # bytes: reading it takes a single run as long as a group's arithmetic
+
+type _Job = tuple[dict[int, Member], int, Steps, Scheme]  # members by their place, and the lanes
+
+
+class Batch:
+    """Runs are added one by one. Whichever group one joins, its result is the same."""
+
+    def __init__(self) -> None:
+        self._alike: dict[tuple[Steps, Scheme, Any], dict[Tensor, dict[int, Member]]] = {}
+        self._steps: dict[Any, Steps] = {}
+        self._tensors: dict[Any, Tensor] = {}
+        self._axes: dict[Any, ViscousAxes] = {}
+        self._stepped: dict[Any, tuple[Model, Tensor, ViscousAxes | None]] = {}
+        self._arrays: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+        self._equals: dict[Any, list[np.ndarray]] = {}
+        self._count = 0
+
+    def add(
+        self,
+        model: Model,
+        start: np.ndarray,
+        times: np.ndarray,
+        dt: float,
+        scheme: Scheme,
+        noise: float | np.ndarray,
+        seed: int,
+    ) -> None:
+        amplitudes = model.amplitudes
+        amplitudes.require_cover(times)
+        key = self._label(times), dt, amplitudes.breaks.tobytes(), amplitudes.jumps.tobytes()
+        if key not in self._steps:
+            self._steps[key] = Steps(times, dt, amplitudes)
+        steps = self._steps[key]
+        if (model, steps, scheme) not in self._stepped:
+            self._stepped[model, steps, scheme] = self._as_stepped(model, steps, scheme)
+        model, tensor, axes = self._stepped[model, steps, scheme]
+        kind = model.linear.shape, tensor.dtype, model.after_step is None
+        family = self._alike.setdefault((steps, scheme, kind), {}).setdefault(tensor, {})
+        family[self._count] = Member(model, tensor, start, noise, seed, axes)
+        self._count += 1
+
+    def run(self, threads: int) -> list[Result]:
+        """The results in the order of adding. This empties the batch."""
+        for number in {tensor.dtype.name for tensor in self._tensors.values()}:
+            compiled_stepper(number)  # on this thread, which Ctrl-C can stop
+        jobs = (job for key in self._alike for job in _jobs(*key[:2], self._alike[key], threads))
+        waiting = deque(sorted(jobs, key=lambda job: -job[1]))
+        for held in self._alike, self._tensors, self._stepped:  # a table goes with its last job
+            held.clear()
+        results: dict[int, Result] = {}
+        stopped = threading.Event()
+
+        def work() -> None:
+            try:
+                while job := _next(waiting):
+                    found = step_together(
+                        [*job[0].values()], *job[1:], lambda: not stopped.is_set()
+                    )
+                    results.update(zip(job[0], found, strict=True))
+            except BaseException:  # Ctrl-C, or a fault on any thread, stops the others too
+                stop()
+                raise
+
+        def stop() -> None:
+            waiting.clear()
+            stopped.set()
+
+        if (helpers := min(threads, len(waiting)) - 1) < 1:
+            work()
+        else:
+            with ThreadPoolExecutor(helpers) as pool:
+                try:
+                    others = [pool.submit(work) for _ in range(helpers)]
+                    work()
+                    for other in others:
+                        other.result()
+                finally:
+                    stop()
+        return [results[index] for index in range(self._count)]
+
+    def _as_stepped(
+        self, model: Model, steps: Steps, scheme: Scheme
+    ) -> tuple[Model, Tensor, ViscousAxes | None]:
+        axes, can_fold = None, model.after_step is not None and not model.single_precision
+        if scheme.is_exponential:
+            key = self._label(model.quadratic), self._label(model.viscous), id(model.factors)
+            if key not in self._axes:
+                self._axes[key] = ViscousAxes(model)
+            axes = self._axes[key]
+            model = axes.rest_of(model)
+        elif scheme.order == 1 and can_fold and steps.is_even:
+            model = with_map_folded(model, steps.sizes[0])
+        parts = [model.quadratic]
+        if model.factors is not None:  # their table holds the linear terms too
+            parts += [model.factors, model.linear, model.viscous]
+        labels = model.single_precision, *map(self._label, parts)
+        if labels not in self._tensors:
+            self._tensors[labels] = Tensor(model)
+        return model, self._tensors[labels], axes
+
+    def _label(self, array: np.ndarray) -> int:
+        """The same number for equal arrays, even where each was computed afresh."""
+        if id(array) not in self._arrays:
+            sample = array[-1] if array.ndim == 3 else array
+            equals = self._equals.setdefault((array.shape, sample.tobytes()), [])
+            first = next((other for other in equals if np.array_equal(array, other)), array)
+            if first is array:
+                equals.append(array)
+            self._arrays[id(array)] = array, first  # held, so that no other array gets its id
+        return id(self._arrays[id(array)][1])
+
+
+def _jobs(
+    steps: Steps, scheme: Scheme, families: dict[Tensor, dict[int, Member]], threads: int
+) -> Iterator[_Job]:
+    """Groups of each tensor's members, then groups of those left whose tensors are small."""
+    small: list[tuple[int, Member]] = []
+    for tensor, family in families.items():
+        members, size = list(family.items()), tensor.size * tensor.dtype.itemsize
+        lanes = LINE // tensor.dtype.itemsize
+        least = 2 if size > _LARGE_TENSOR else lanes // 3 + 1
+        is_small = size <= _SMALL_TENSOR and not tensor.rank
+        while len(members) >= (lanes if is_small else least):
+            # The last of the members go in narrow groups, so that the threads end together.
+            is_wide = len(members) >= lanes * threads + least and has_wide_registers()
+            taken = lanes * (1 + is_wide)
+            yield dict(members[:taken]), taken, steps, scheme
+            del members[:taken]
+        if is_small:
+            small += members
+        else:
+            yield from ((dict([member]), 1, steps, scheme) for member in members)
+    while small:
+        taken = lanes if len(small) > lanes // 3 else 1
+        yield dict(small[:taken]), taken, steps, scheme
+        del small[:taken]
+
+
+def _next(waiting: deque[_Job]) -> _Job | None:
+    with contextlib.suppress(IndexError):
+        return waiting.popleft()
+    return None
