@@ -135,6 +135,8 @@ def _mark(path: Path) -> Mark | None:
 
 def _is_series(path: Path) -> bool:
     head = _head(path)  # empty if its DNS was killed in the first step
+    if path.name == "points.csv":  # a prediction's
+        return head.startswith(b"point,") and b",diverged,warnings\n" in head
     return path.name == "series.csv" and (not head or head.startswith(b"time,kinetic_energy"))
 
 
