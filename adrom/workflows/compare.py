@@ -23,7 +23,7 @@ from fom.errors import InputError, SolverError
 from rom.basis.weights import time_mean
 from rom.checks import require_count, require_known
 from rom.tuning.error_against_dns import at_snapshots, score
-from rom.tuning.trust import score_warnings, shortness_warnings
+from rom.tuning.trust import held_out_warnings, score_warnings, shortness_warnings
 
 _WHERE = {
     "against": "on the unseen run",
@@ -146,13 +146,16 @@ def _compare(
             "mean": _mean_entry(scored),
             "left_out": left_out,
         }
-        summary["warnings"] = [*reduction.warnings, *_winner_warnings(summary)]
+        doubts: list[str] = []  # of the choice, which `rom --model auto` repeats
         if winners["best"] and len(names) > 1:
             forecasts = [at_snapshots(t.times, t.coefficients, scored)[0] for t in trajectories]
             obeys = not (reduction.lacks or reduction.warnings)
-            summary["warnings"] += shortness_warnings(ranking, forecasts, training, scored, obeys)
+            doubts += shortness_warnings(ranking, forecasts, training, scored, obeys)
+        if scored_on == "training" and not doubts:
+            doubts += held_out_warnings(ranking[0], training)
+        summary["warnings"] = [*reduction.warnings, *doubts, *_winner_warnings(summary)]
         trials = {tuned.model.name: tuned.trials for tuned in ranking}
-        record = summary | {"basis": reduction.identity, "trials": trials}
+        record = summary | {"basis": reduction.identity, "doubts": doubts, "trials": trials}
         write_record(folder / "ranking.json", "ranking", record)
         return summary
 

@@ -18,7 +18,7 @@ from fom.errors import InputError
 from rom.checks import require_count, require_known
 from rom.models.registry import REQUIRED, find_closure
 from rom.tuning.error_against_dns import SCORES, score
-from rom.tuning.trust import TOO_SHORT, score_warnings
+from rom.tuning.trust import held_out_warnings, score_warnings
 
 logger = logging.getLogger("adrom")
 
@@ -63,7 +63,7 @@ def run_rom(
         modes = modes or min(run.case.rom.modes, reduction.modes)
         training = create_training(run, reduction, modes, dt, scheme)
         built, tuned, warnings = from_root(
-            run.comm, lambda: _create_model(run, model, training, parameters)
+            run.comm, lambda: _create_model(run, reduction, model, training, parameters)
         )
 
     reference = reduction.reference.truncated(built.modes)
@@ -98,7 +98,7 @@ def _winner(
     """The best model, stepped as it was tuned unless the caller says otherwise, and warnings."""
     best, ranking = best_model(run, reduction, modes, nu)
     step = best.dt if dt is None else dt
-    warnings = [text for text in ranking.get("warnings", ()) if text.startswith(TOO_SHORT)]
+    warnings = ranking.get("doubts", [])
     if step != best.dt and best.model.after_step is not None:
         warnings.append(f"'{best.model.name}' acts once a step, and was tuned at dt = {best.dt:g}")
     stepping = step, scheme or best.scheme, ranking["objective"]
@@ -106,7 +106,11 @@ def _winner(
 
 
 def _create_model(
-    run: RunFolder, name: str, training: rom.Training, parameters: dict[str, Any]
+    run: RunFolder,
+    reduction: Reduction,
+    name: str,
+    training: rom.Training,
+    parameters: dict[str, Any],
 ) -> tuple[rom.Model, bool, list[str]]:
     """The model, whether it learned from the training window, and the warnings of its tuning."""
     closure = find_closure(name)
@@ -124,7 +128,9 @@ def _create_model(
     tuned = rom.tune(
         name, training, **{k: v for k, v in settled.items() if v is not REQUIRED} | parameters
     )
-    return tuned.model, True, tuned.warnings
+    is_all_seen = reduction.reference.times[-1] <= reduction.train_end
+    doubts = held_out_warnings(tuned, training) if is_all_seen else ()
+    return tuned.model, True, [*tuned.warnings, *doubts]
 
 
 def _warnings(summary: dict[str, Any], objective: str) -> list[str]:

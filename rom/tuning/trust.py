@@ -6,10 +6,11 @@ import numpy as np
 
 from rom.basis.reference import Reference
 from rom.basis.weights import time_mean, time_spread
+from rom.models.registry import find_closure
 from rom.tuning.ranking import Tuned
 from rom.tuning.training import Training
 
-TOO_SHORT = "the training data is too short to tell the models apart"
+_TOO_SHORT = "the training data is too short to tell the models apart"
 
 _NEAR_THE_MEAN = 0.7  # from here on, a ROM explains less than half of the DNS's variance
 _ENERGY_FACTOR = 2.0
@@ -50,6 +51,18 @@ def score_warnings(
             )
 
 
+def held_out_warnings(tuned: Tuned, training: Training) -> Iterator[str]:
+    """Of a fitted model whose error on its own data says nothing of what it can forecast."""
+    relative = tuned.score / (_size(training, "spread") or np.inf)
+    is_fitted = "data" in find_closure(tuned.model.name).arguments
+    if is_fitted and training.objective == "trajectory" and _NEAR_THE_MEAN <= relative < np.inf:
+        yield (
+            f"'{tuned.model.name}' is scored on the data that it was fitted to. On parts that "
+            f"were held out, its relative error is {relative:.2g}, where the mean's is 1. Keep "
+            "some time unseen with --train-end, or train on more of the flow"
+        )
+
+
 def shortness_warnings(
     ranking: Sequence[Tuned],
     forecasts: Sequence[np.ndarray],
@@ -66,18 +79,15 @@ def shortness_warnings(
     best = ranking[0]
     count = sum(len(run.times) for run in training.runs)
     if not obeys_equation and count < _FEW_SNAPSHOTS:
-        yield f"{TOO_SHORT}: it has {count} snapshots. Train on {_FEW_SNAPSHOTS} or more"
+        yield f"{_TOO_SHORT}: it has {count} snapshots. Train on {_FEW_SNAPSHOTS} or more"
         return
     if training.objective != "trajectory":
         return
-    floor, spread = (
-        np.sqrt(np.mean([getattr(run, size) ** 2 for run in training.runs]))
-        for size in ("projection_error", "spread")
-    )
+    floor, spread = _size(training, "projection_error"), _size(training, "spread")
     missed = np.sqrt(max(best.score**2 - floor**2, 0.0))
     if not obeys_equation and missed > _UNFORESEEN * spread and not _repeats(training.runs):
         yield (
-            f"{TOO_SHORT}: the flow does not repeat itself in it, and even '{best.model.name}' "
+            f"{_TOO_SHORT}: the flow does not repeat itself in it, and even '{best.model.name}' "
             f"has a relative error of {best.score / spread:.2g} on its held-out parts. Train on "
             "a longer time"
         )
@@ -86,11 +96,16 @@ def shortness_warnings(
         apart = np.sqrt(time_mean(scored.times, np.sum((forecast - forecasts[0]) ** 2, axis=1)))
         if rival.score <= _TIE * best.score and apart > _DISAGREEMENT * scored.spread:
             yield (
-                f"{TOO_SHORT}: '{best.model.name}' and '{rival.model.name}' score alike on it, and "
+                f"{_TOO_SHORT}: '{best.model.name}' and '{rival.model.name}' score alike on it, and "
                 f"their forecasts are {apart / scored.spread:.2g} of the DNS's spread apart. "
                 "Train on a longer time"
             )
             return
+
+
+def _size(training: Training, name: str) -> float:
+    """The root mean square of a property of the runs, as a score is."""
+    return float(np.sqrt(np.mean([getattr(run, name) ** 2 for run in training.runs])))
 
 
 def _repeats(runs: Sequence[Reference]) -> bool:
