@@ -13,12 +13,19 @@ from rom.stepping.simulation import Simulation
 
 def save_model(path: str | PathLike[str], simulation: Simulation) -> None:
     """Write a model with its start and step. It runs again without its closure's code."""
-    write_archive(Path(path), "model", asdict(simulation))
+    write_archive(Path(path), "model", simulation_tree(simulation))
 
 
 def load_model(path: str | PathLike[str]) -> Simulation:
     """Read a saved model. `load_model(path).run()` needs neither DOLFINx nor the run folder."""
-    tree = read_archive(Path(path), "model")
+    return simulation_from(read_archive(Path(path), "model"))
+
+
+def simulation_tree(simulation: Simulation) -> Tree:
+    return asdict(simulation)
+
+
+def simulation_from(tree: Tree) -> Simulation:
     model = tree.pop("model")
     return Simulation(Model(**model | {"operators": operators_from(model["operators"])}), **tree)
 

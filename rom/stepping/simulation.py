@@ -105,7 +105,7 @@ class Simulation:
         changed = replace(self, **fields)
         if nu is not None:
             changed = replace(changed, model=changed.model.with_nu(nu))
-        return changed if t_end is None else replace(changed, times=_until(changed.times, t_end))
+        return changed if t_end is None else replace(changed, times=until(changed.times, t_end))
 
     def run(self, **changes: Any) -> Trajectory:
         """Step through `times`, after any `changes` that `changed` takes."""
@@ -141,7 +141,7 @@ def _default_threads() -> int:
     return int(os.environ.get("NUMBA_NUM_THREADS") or cores or 1)
 
 
-def _until(times: np.ndarray, t_end: float) -> np.ndarray:
+def until(times: np.ndarray, t_end: float) -> np.ndarray:
     if not times[0] < t_end < np.inf:
         raise InputError(
             f"t_end must be finite and after the start at t = {times[0]:g}, not {t_end}"
