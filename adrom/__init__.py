@@ -22,11 +22,13 @@ if TYPE_CHECKING:
     from adrom.workflows.export import run_export
     from adrom.workflows.importing import run_import
     from adrom.workflows.pod import run_pod
+    from adrom.workflows.predict import load_predictor, run_predict
     from adrom.workflows.record import Recorder, to_function
     from adrom.workflows.report import write_report
     from adrom.workflows.reproduce import reproduce
     from adrom.workflows.rom import run_rom
     from adrom.workflows.run import run_all
+    from adrom.workflows.train import run_train
 
 __all__ = [
     "Case",
@@ -39,6 +41,7 @@ __all__ = [
     "case_names",
     "filtered_reference",
     "load_case",
+    "load_predictor",
     "load_reduction",
     "reproduce",
     "run_all",
@@ -47,7 +50,9 @@ __all__ = [
     "run_export",
     "run_import",
     "run_pod",
+    "run_predict",
     "run_rom",
+    "run_train",
     "to_function",
     "write_report",
 ]
@@ -70,6 +75,9 @@ _MODULES = {
     "run_dns": "workflows.dns",
     "run_export": "workflows.export",
     "run_import": "workflows.importing",
+    "load_predictor": "workflows.predict",
+    "run_predict": "workflows.predict",
+    "run_train": "workflows.train",
     "run_pod": "workflows.pod",
     "run_rom": "workflows.rom",
     "to_function": "workflows.record",

@@ -3,6 +3,7 @@
 import argparse
 import runpy
 from pathlib import Path
+from typing import Any
 
 
 def add_folder(command: argparse.ArgumentParser) -> None:
@@ -37,3 +38,60 @@ def register_closures(closures: str | None) -> None:
 
 def output_folder(case: str, out: str | None) -> Path:
     return Path(out) if out else Path("runs", Path(case).stem)
+
+
+def add_conditions(command: argparse.ArgumentParser) -> None:
+    """The flags that say where a trained model is to run."""
+    add = command.add_argument
+    add(
+        "--param",
+        dest="parameters",
+        type=_values,
+        action="append",
+        default=[],
+        metavar="NAME=VALUE|A:B:N|A,B",
+        help="a parameter's value, N values from A to B, or a list; repeats",
+    )
+    add(
+        "--input",
+        dest="inputs",
+        type=_named,
+        action="append",
+        default=[],
+        metavar="NAME=FORMULA|FILE.csv",
+        help="a time signal for a parameter or a boundary's amplitude; repeats",
+    )
+    add("--t-end", type=float, help="end time (default: the case's)")
+
+
+def by_name(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    from fom.errors import InputError
+
+    names = [name for name, _ in pairs]
+    for name in (name for name in names if names.count(name) > 1):
+        raise InputError(f"{name} is given twice. For several values, write {name}=A,B")
+    return dict(pairs)
+
+
+def _named(text: str) -> tuple[str, str]:
+    name, _, value = (part.strip() for part in text.partition("="))
+    if not (name and value):
+        raise argparse.ArgumentTypeError(f"'{text}' needs a name, = and a value, as in re=100")
+    return name, value
+
+
+def _values(text: str) -> tuple[str, list[float]]:
+    name, value = _named(text)
+    try:
+        if ":" not in value:
+            return name, [float(part) for part in value.split(",")]
+        first, last, count = value.split(":")
+        low, high, gaps = float(first), float(last), int(count) - 1
+        if not 0 < gaps < 10**6:
+            raise ValueError
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"'{text}' is not a value, a list or a sweep of 2 to 100000 points, as in re=100, "
+            "re=80,120 or re=60:160:200"
+        ) from None
+    return name, [low + (high - low) * k / gaps for k in range(gaps)] + [high]

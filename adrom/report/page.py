@@ -42,6 +42,14 @@ class Plot:
 
 
 @dataclass(frozen=True)
+class Film:
+    """Pictures of which a slider shows one at a time: for each its label and its PNG."""
+
+    caption: str
+    frames: Sequence[tuple[str, bytes]]
+
+
+@dataclass(frozen=True)
 class Section:
     """A heading over paragraphs, tables (whose first row is their head), plots and plain text."""
 
@@ -50,6 +58,7 @@ class Section:
     tables: Sequence[Table] = ()
     plots: Sequence[Plot] = field(default_factory=list)
     listing: str = ""
+    film: Film | None = None
 
 
 def create_figure(height: float, width: float = 10.0) -> Figure:
@@ -67,8 +76,8 @@ def write_page(path: Path, title: str, lead: str, sections: Sequence[Section]) -
         if file.suffix in (".png", ".pdf") and file.stem not in names:
             file.unlink(missing_ok=True)
 
-    def embed(plot: Plot) -> str:
-        image = plot.save(folder).read_bytes()
+    def embed(picture: Plot | bytes) -> str:
+        image = picture if isinstance(picture, bytes) else picture.save(folder).read_bytes()
         return "data:image/png;base64," + base64.b64encode(image).decode()
 
     environment = jinja2.Environment(

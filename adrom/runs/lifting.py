@@ -39,11 +39,9 @@ def require_alike(run: RunFolder, other: RunFolder) -> None:
     flows = [each.case.flow for each in pair]
     forms = [(flow.convection, flow.grad_div) if flow else ("convective", 0.0) for flow in flows]
     if forms[0] != forms[1]:
-        theirs, ours = (
-            f'convection = "{form}", grad_div = {gamma:g}' for form, gamma in forms[::-1]
-        )
+        first, second = (f'convection = "{form}", grad_div = {gamma:g}' for form, gamma in forms)
         raise InputError(
-            f"{other.path} ({theirs}) and {run.path} ({ours}) solve different discrete "
+            f"{other.path} ({second}) and {run.path} ({first}) solve different discrete "
             "equations, and a ROM has one. Run one of them again with the other's settings"
         )
     formulas = [[unbind(s.text)[0] for s in each.case.problem.amplitudes()] for each in pair]

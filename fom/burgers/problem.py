@@ -46,10 +46,21 @@ class Burgers:
 
     def initial_values(self) -> np.ndarray:
         """u(0) at the nodes from left to right, with the Dirichlet values at the ends."""
-        points = np.zeros((3, self.cells - 1))
-        points[0] = self.nodes()[1:-1]
-        left, right = (Expression(end)(points[:, :1]) for end in (self.left, self.right))
-        return np.concatenate([left, Expression(self.initial)(points), right])
+        return self.initial_at(self.nodes())
+
+    def initial_at(self, x: np.ndarray) -> np.ndarray:
+        """The same at the nodes that lie nearest to `x`."""
+        number = np.rint((x - self.interval[0]) / np.ptp(self.interval) * self.cells)
+        values, left, right = np.empty(len(number)), number == 0, number == self.cells
+        for formula, here in (
+            (self.left, left),
+            (self.right, right),
+            (self.initial, ~(left | right)),
+        ):
+            values[here] = Expression(formula)(
+                self.nodes()[number[here].astype(int)] * np.eye(3, 1)
+            )
+        return values
 
     def end_values(self) -> np.ndarray:
         """(2, 1 + m) Dirichlet values: the steady ones, then those of each amplitude."""

@@ -13,14 +13,18 @@ from adrom.cli.commands import (
     export,
     importing,
     pod,
+    predict,
     report,
     reproduce,
     rom,
     run,
+    train,
 )
 
 COMMANDS: dict[str, ModuleType] = {
     "run": run,
+    "train": train,
+    "predict": predict,
     "dns": dns,
     "import": importing,
     "pod": pod,

@@ -1,0 +1,35 @@
+"""`adrom predict`."""
+
+import argparse
+from typing import Any
+
+import adrom
+from adrom.cli.flags import add_conditions, by_name
+from adrom.cli.outcome import Outcome
+from adrom.support import tables
+
+PURPOSE = "a trained model at new parameters or inputs, with error estimates"
+
+_PRINTED = 41  # rows; the CSV file has all
+
+
+def add_flags(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("source", metavar="DIR|MODEL.h5", help="a training folder or its model; or a run folder")
+    add_conditions(command)
+    add("--against", metavar="DIR2", help="score on this DNS, at its own parameters")
+    add("--out", metavar="DIR", help="for the tables and the page (default: in DIR/predictions)")
+    add("--no-report", dest="report", action="store_false", help="write the tables, but no page")
+
+
+def execute(parameters: list[Any], inputs: list[Any], **options: Any) -> Outcome:
+    from adrom.prediction.tables import as_rows
+
+    summary = adrom.run_predict(parameters=by_name(parameters), inputs=by_name(inputs), **options)
+    points = summary["points"]
+    stride = -(-len(points) // _PRINTED)
+    paths = {"Table": summary["table"], "Report": summary["report"]}
+    text = tables.as_text(as_rows([*points[:-1:stride], points[-1]]))
+    text += "\n\n" + "\n".join(f"{name}: {path}" for name, path in paths.items() if path)
+    failure = "the ROM diverged" if all(point["diverged"] for point in points) else ""
+    return Outcome(summary, text, failure)

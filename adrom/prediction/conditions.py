@@ -1,0 +1,149 @@
+"""What a ROM needs of a case at some parameters and inputs: ν, signals and times."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+import rom
+from adrom.cases.case import Case
+from adrom.cases.uses import require_followable, uses_of
+from adrom.prediction.signals import StoredInput
+from fom.affine import separate
+from fom.errors import InputError, require_positive
+from fom.expression import Expression, bind
+from fom.signals import Signal
+from rom.checks import require_known
+
+type Inputs = Mapping[str, Signal | str]  # a formula may use the case's parameters
+
+_PLACEHOLDER = "_input"
+
+
+@dataclass(frozen=True, eq=False)
+class Conditions:
+    """One point to predict.
+
+    Attributes:
+        case: With the point's values.
+        signals: One for each of the model's inputs.
+        window: The snapshot times, over which means and errors are taken.
+        inputs: The signals that the user gave, by name.
+    """
+
+    case: Case
+    nu: float | None
+    signals: list[Signal]
+    window: np.ndarray
+    parameters: dict[str, float]
+    inputs: dict[str, Signal]
+
+
+def conditions_at(
+    case: Case,
+    stored: rom.Amplitudes,
+    window: np.ndarray | None,
+    values: Mapping[str, float],
+    inputs: Inputs | None = None,
+) -> Conditions:
+    """The case at `values`, of which "nu" needs no parameter. No `window` means the case's.
+
+    `stored` holds the inputs of given data, which has no formulas for them.
+    """
+    values = {name: float(value) for name, value in values.items()}
+    for name in values:
+        require_known("parameter", name, {**case.parameters, "nu": None})
+    nu = None if "nu" in case.parameters else values.pop("nu", None)
+    require_followable(case, [name for name in values if values[name] != case.values[name]])
+    given = _as_signals(case, stored, case.values | values, inputs or {})
+    moving = {name: signal for name, signal in given.items() if name in case.parameters}
+    for name in moving:
+        _require_amplitude(case, name, name in values)
+        values[name] = float(moving[name].over_time(np.zeros(1))[0])
+    at = case.with_parameters(values)
+    if moving:
+        at = _with_scales_of(
+            case.with_parameters({k: values[k] for k in values.keys() - moving}), at
+        )
+    parameters = {name: value for name, value in at.values.items() if name not in moving}
+    if nu is not None:
+        require_positive(nu=nu)
+        parameters["nu"] = nu
+    if window is None:
+        assert at.time is not None
+        window = np.linspace(at.time.snapshot_start, at.time.t_end, at.time.snapshots)
+    signals = _given_signals(at, stored, given) if at.data else _case_signals(at, given, moving)
+    return Conditions(at, nu or at.problem.nu, signals, window, parameters, given)
+
+
+def input_names(case: Case, stored: rom.Amplitudes) -> list[str]:
+    """What can take a time signal: parameters, and boundaries or the force by their amplitude."""
+    if case.data:
+        names = case.data.input_names()
+        return names if names else [f"input_{k + 1}" for k in range(stored.count)]
+    drives = case.flow.drives() if case.flow else {}
+    return [*case.parameters, *(name for name in drives if name not in case.parameters)]
+
+
+def _as_signals(
+    case: Case, stored: rom.Amplitudes, values: Mapping[str, float], inputs: Inputs
+) -> dict[str, Signal]:
+    signals: dict[str, Signal] = {}
+    for name, signal in inputs.items():
+        require_known("input", name, input_names(case, stored))
+        if isinstance(signal, str):
+            signal = Expression(bind(signal, values))
+            if signal.variables - {"t"}:
+                raise InputError(f"the input {name} may depend on t alone, not on x, y or z")
+        signals[name] = signal
+    return signals
+
+
+def _require_amplitude(case: Case, name: str, has_value: bool) -> None:
+    require_followable(case, [name])
+    uses = uses_of(case, name)
+    if has_value:
+        raise InputError(f"{name} has both a value and a time signal. Drop one")
+    for place in (place for place, use in uses.items() if use == "viscosity"):
+        raise InputError(f"{name} enters {place}, and nu cannot change in time. Use --param")
+    if not {"drive", "ends"} & set(uses.values()):
+        raise InputError(f"{name} enters no boundary value or force, so it takes no time signal")
+
+
+def _with_scales_of(steady: Case, case: Case) -> Case:
+    """A parameter that moves in time keeps the case's value in the times and the forces' scale."""
+    flow = replace(case.flow, forces=steady.flow.forces) if case.flow and steady.flow else None
+    return replace(case, flow=flow, time=steady.time)
+
+
+def _given_signals(case: Case, stored: rom.Amplitudes, given: dict[str, Signal]) -> list[Signal]:
+    names = enumerate(input_names(case, stored))
+    return [given.get(name) or StoredInput(name, stored, column) for column, name in names]
+
+
+def _case_signals(case: Case, given: dict[str, Signal], moving: dict[str, Signal]) -> list[Signal]:
+    texts = [amplitude.text for amplitude in case.problem.amplitudes()]
+    signals: list[Signal] = [Expression(text, moving) for text in texts]
+    drives = case.flow.drives() if case.flow else {}
+    for name in given.keys() - moving.keys():
+        old = _amplitudes_of(*drives[name])
+        if "None" in old:
+            raise InputError(
+                f"{name!r} is steady in this model, which cannot scale it alone. Give it an "
+                "`amplitude` with a parameter in the case, and train again"
+            )
+        for other in drives.keys() - {name}:
+            is_changed_alike = other in given and given[other].text == given[name].text
+            if set(old) & set(_amplitudes_of(*drives[other])) and not is_changed_alike:
+                raise InputError(
+                    f"{name!r} and {other!r} share one amplitude in this model. Give both the same "
+                    "signal"
+                )
+        new = _amplitudes_of(drives[name][0], bind(_PLACEHOLDER, {_PLACEHOLDER: 1.0}))
+        for before, after in zip(old, new, strict=True):
+            signals[texts.index(before)] = Expression(after, moving | {_PLACEHOLDER: given[name]})
+    return signals
+
+
+def _amplitudes_of(profile: tuple[str | float, ...], amplitude: str | float | None) -> list[str]:
+    return [str(factor) for _, factor in separate(profile, amplitude)]

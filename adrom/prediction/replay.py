@@ -1,0 +1,46 @@
+"""A run folder's ROM, or any saved model, as a predictor: new inputs, but no estimates."""
+
+from pathlib import Path
+
+import numpy as np
+
+import rom
+from adrom.cases.case import Case
+from adrom.prediction.predictor import Predictor
+from adrom.prediction.starts import KnownStates
+from adrom.prediction.trust import Coverage, time_scale
+from adrom.runs.folder import RunFolder
+from adrom.runs.stored_basis import Reduction
+from fom.given.problem import GivenData
+
+_NO_ESTIMATE = (
+    "This model was not judged on runs held out of it, so it has no error estimate. "
+    "`adrom train` makes one that has."
+)
+
+
+def of_run(run: RunFolder, reduction: Reduction, simulation: rom.Simulation) -> Predictor:
+    """It starts from the run's first snapshot, and knows what the run's training spanned."""
+    model = simulation.model
+    windows = [window.truncated(model.modes) for window in reduction.training_runs]
+    tables = (window.amplitudes or reduction.operators.amplitudes for window in windows)
+    x = np.vstack([t.extend(w.times, w.coefficients) for t, w in zip(tables, windows, strict=True)])
+    pooled = (RunFolder(run.path / name, run.comm) for name in reduction.pool)
+    cases = [each.case for each in (run, *pooled) if each.holds_run()]
+    values = {name: [c.values.get(name, v) for c in cases] for name, v in run.case.values.items()}
+    values |= {"nu": [case.problem.nu for case in cases]} if run.case.problem.nu else {}
+    ranges = {name: [min(known), max(known)] for name, known in values.items()}
+    coverage = Coverage(ranges, x.min(axis=0), x.max(axis=0), time_scale(windows))
+    return _replaying(run.case, simulation, reduction.reference.times, coverage)
+
+
+def of_model(path: Path, simulation: rom.Simulation) -> Predictor:
+    case = Case(path.stem, data=GivenData(str(path), simulation.model.nu))
+    return _replaying(case, simulation, simulation.times, None)
+
+
+def _replaying(
+    case: Case, simulation: rom.Simulation, window: np.ndarray, coverage: Coverage | None
+) -> Predictor:
+    start = KnownStates([], np.empty((1, 0)), simulation.initial[None], False, float(window[0]))
+    return Predictor(case, simulation, start, window, coverage=coverage, warnings=[_NO_ESTIMATE])

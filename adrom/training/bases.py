@@ -1,0 +1,205 @@
+"""Bases from some of the training runs, and the ROMs on them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+import rom
+from adrom.cases.case import Case
+from adrom.cases.uses import uses_of
+from adrom.prediction.starts import initial_values
+from adrom.runs.inputs import tabulate
+from adrom.training.samples import Sample
+from rom.basis.columns import LazyColumns, joined
+from rom.basis.discretisation import total
+from rom.basis.empirical_interpolation import interpolation_rows
+from rom.basis.focus import Weighted, focus_weights, orthonormalised
+from rom.basis.weights import time_weights
+from rom.tuning.parameter_space import Box, thinned
+
+RESIDUAL_PROBES = 16
+# In lengths of the body. A shorter focus gives better forces until the far wake goes unstable.
+_FOCI = (1.0, 0.7)
+_SNAPSHOTS = 1500  # in one basis, a third of them from the spin-up
+_SPIN_UP_WEIGHT = 0.02  # enough for the directions off a limit cycle, at little cost to those on it
+_ENERGY = 1 - 1e-12
+_INITIAL_SAMPLES, _INITIAL_POINTS = 256, 200
+
+
+@dataclass(frozen=True, eq=False)
+class Fields:
+    """A basis on the mesh. `tests` is M V, lift 0 holds the mean, and `mean` is the whole one."""
+
+    modes: np.ndarray
+    tests: np.ndarray
+    lifts: np.ndarray
+    mean: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Projection:
+    """All that ROMs need of a basis. Its leading parts serve any smaller r.
+
+    Attributes:
+        operators: The last RESIDUAL_PROBES probes are the residual's.
+        states: For each run of the basis, the times and coefficients of the snapshots in it.
+        references: The windows of the runs to be scored.
+        firsts, window_starts: Each run's first snapshot, and its window's, tested.
+        initial: (r, k) from the initial state's values at the `Workshop.initial_places`, tested.
+        lifts: (r, 1 + m), tested.
+    """
+
+    operators: rom.Operators
+    centre_inputs: np.ndarray
+    states: dict[Sample, rom.Reference]
+    references: dict[Sample, rom.Reference]
+    firsts: dict[Sample, np.ndarray]
+    window_starts: dict[Sample, np.ndarray]
+    initial: np.ndarray
+    lifts: np.ndarray
+
+
+class Workshop:
+    """The mesh's side of a training. Its methods are collective."""
+
+    def __init__(self, case: Case, physics: Any, names: list[str], box: Box) -> None:
+        self.case, self.physics, self.space = case, physics, physics.space
+        self.names, self.box = names, box
+        self.drives = np.array([physics.lifts(), physics.loads()])
+        self._filtered: np.ndarray | None = None
+
+    @property
+    def foci(self) -> list[float | None]:
+        """The lengths of the weights to try, where None is the plain Galerkin ROM."""
+        forces = self.case.flow and self.case.flow.forces
+        return [*(share * forces.length for share in _FOCI), None] if forces else [None]
+
+    def project(
+        self, samples: Sequence[Sample], scored: Sequence[Sample], focus: float | None, most: int
+    ) -> tuple[Projection, Fields]:
+        """The basis of up to `most` modes from `samples`, with the `scored` runs on it."""
+        space, (lifts, loads) = self.space, self.drives.copy()
+        mean, inputs = (
+            np.mean(part, axis=0) for part in zip(*(s.mean for s in samples), strict=True)
+        )
+        lifts[:, 0] += mean - lifts @ inputs
+        picks = {sample: _picks(sample, _SNAPSHOTS // len(samples)) for sample in samples}
+        columns = {s: s.fluctuations(lifts, indices) for s, (indices, _) in picks.items()}
+        weights = None if focus is None else focus_weights(self._distances, focus)
+        modes = rom.compute_pod(
+            joined(list(columns.values())),
+            space if weights is None else Weighted(space, weights),
+            energy=_ENERGY,
+            at_most=most,
+            weights=np.concatenate([shares for _, shares in picks.values()]),
+        ).modes
+        tests = None
+        if weights is not None:
+            modes = orthonormalised(modes, space)
+            tests = self.physics.prefilter(0.0)(self.physics.free_part(weights[:, None] * modes))
+        probes = self._probes | self._residual_probes(modes)
+        first = samples[0].point
+        table = tabulate(first.signals, samples[0].snapshots.times[0], first.window[-1], 0)
+        nu = max(sample.point.nu or 0.0 for sample in (*samples, *scored))
+        operators = rom.project_operators(
+            space, modes, nu, lifts, loads, probes, table, tests=tests
+        )
+        fields = Fields(modes, space.apply_mass(modes if tests is None else tests), lifts, mean)
+        states = {
+            s: rom.project_snapshots(space, modes, columns[s], s.snapshots.times[picks[s][0]], nu)
+            for s in samples
+        }
+        projection = Projection(
+            operators,
+            inputs,
+            states,
+            {s: s.reference(modes, lifts, mean) for s in scored},
+            {s: s.tested(fields.tests, lifts, 0) for s in samples},
+            {s: s.tested(fields.tests, lifts, s.window[0]) for s in scored},
+            total(space, fields.tests.T @ self._initial[1]),
+            total(space, fields.tests.T @ lifts),
+        )
+        return projection, fields
+
+    @property
+    def initial_places(self) -> np.ndarray:
+        return self._initial[0]
+
+    @cached_property
+    def _probes(self) -> dict[str, np.ndarray]:
+        return self.physics.probes()
+
+    @cached_property
+    def _places(self) -> np.ndarray:
+        """(rows, 4) each row's x, y, z and component."""
+        points, components = self.space.coordinates(), self.space.components
+        points = np.repeat(np.pad(points, ((0, 0), (0, 3 - points.shape[1]))), components, axis=0)
+        return np.column_stack([points, np.arange(len(points)) % components])
+
+    @cached_property
+    def _distances(self) -> np.ndarray:
+        """(rows,) from the boundary whose forces are measured."""
+        from fom.spaces.distances import distances_from
+
+        return distances_from(self.space, self.case.problem.forces.boundary)
+
+    @cached_property
+    def _initial(self) -> tuple[np.ndarray, np.ndarray]:
+        """k places, and the fields (rows, k) that rebuild an initial state from those values."""
+        case = self.case
+        is_varied = any("initial" in uses_of(case, name).values() for name in case.parameters)
+        cases = [case]
+        if is_varied or (case.burgers and case.burgers.amplitudes()):
+            points = self.box.spread_points(_INITIAL_SAMPLES).tolist()
+            cases += [case.with_parameters(dict(zip(self.names, p, strict=True))) for p in points]
+
+        def read(start: int, stop: int) -> np.ndarray:
+            return np.column_stack([initial_values(c, self._places) for c in cases[start:stop]])
+
+        states = LazyColumns((len(self._places), len(cases)), read)
+        if not any(self.space.comm.allgather(any(read(k, k + 1).any() for k in range(len(cases))))):
+            return np.empty((0, 4)), np.empty((len(self._places), 0))
+        modes = rom.compute_pod(states, self.space, energy=_ENERGY, at_most=_INITIAL_POINTS).modes
+        values, places = interpolation_rows(self.space, modes, self._places)
+        return places, modes @ np.linalg.inv(values)
+
+    @cached_property
+    def _noise(self) -> np.ndarray:
+        """(rows, RESIDUAL_PROBES) white noise, the same on any number of ranks."""
+        rows = self.space.rows
+        bits = np.random.PCG64(0).advance(rows.start * RESIDUAL_PROBES)
+        noise = np.random.Generator(bits).random((len(rows), RESIDUAL_PROBES)) - 0.5
+        # The integrals of the shape functions vanish at some nodes, so their sizes stand in.
+        signs = np.sign(noise)
+        sizes = np.mean(np.abs(self.space.apply_mass(signs)), axis=1, keepdims=True)
+        return noise / np.sqrt(sizes)
+
+    def _residual_probes(self, modes: np.ndarray) -> dict[str, np.ndarray]:
+        """Admissible noise, smoothed over the leading modes' length. Half attends to the body."""
+        if self._filtered is None:
+            slopes = total(
+                self.space, np.sum(modes[:, :4] * self.space.apply_stiffness(modes[:, :4]))
+            )
+            noise = self._noise.copy()
+            if (focus := self.foci[0]) is not None:
+                near = np.sqrt(focus_weights(self._distances, focus))[:, None]
+                noise[:, RESIDUAL_PROBES // 2 :] *= near
+            length = float(np.sqrt(modes[:, :4].shape[1] / slopes))
+            self._filtered = self.physics.prefilter(length)(self.physics.free_part(noise))
+        return {f"residual_{k}": probe for k, probe in enumerate(self._filtered.T)}
+
+
+def _picks(sample: Sample, most: int) -> tuple[np.ndarray, np.ndarray]:
+    """The indices of a run's snapshots in a basis, and their weights. Each run weighs the same."""
+    trained, before = sample.trained, sample.window[0]
+    trained = trained[thinned(len(trained), max(most * 2 // 3 if before else most, 8))]
+    # The start-up is over soon, so the spin-up's snapshots crowd toward it.
+    early = np.unique((before * np.linspace(0, 1, most // 3, endpoint=False) ** 2).astype(int))
+    early = early if before else early[:0]
+    shares = time_weights(sample.snapshots.times[trained])
+    shares = np.ones(len(trained)) if shares is None else shares
+    weights = [np.full(len(early), _SPIN_UP_WEIGHT / max(len(early), 1)), shares / shares.sum()]
+    return np.concatenate([early, trained]), np.concatenate(weights)

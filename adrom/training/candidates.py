@@ -1,0 +1,137 @@
+"""One choice of basis, r, start and closure as a predictor, and its errors on DNS runs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+import rom
+from adrom.prediction.outputs import OUTPUTS, Outputs, relative
+from adrom.prediction.predictor import Predictor
+from adrom.prediction.starts import InitialState, KnownStates, Start
+from adrom.prediction.trust import Coverage, Estimator, time_scale
+from adrom.runs.inputs import tabulate
+from adrom.training.bases import RESIDUAL_PROBES, Projection, Workshop
+from adrom.training.samples import Sample
+from rom.tuning.estimates import split_residual
+from rom.tuning.parameter_space import thinned
+
+_STABLE_STEP = 1.8  # over the fastest rate; RK4's limit is 2.8
+_STEPS_PER_PERIOD = 64
+_FIELD_SHARE = 0.05  # of the field's relative error in a score that has forces
+_FAILED = 10.0  # the score of a run that diverges
+
+
+@dataclass(frozen=True)
+class Choice:
+    """`start` is "initial", or from the runs' first snapshots: "nearest" or "interpolated"."""
+
+    focus: float | None
+    modes: int
+    start: str
+    closure: str = "g"
+    parameters: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A prediction against its DNS. `errors` are absolute, with the field's under "error"."""
+
+    sample: Sample
+    errors: Outputs
+    residuals: dict[str, float]
+    relative_error: float
+
+    @property
+    def output_error(self) -> float:
+        """The largest relative error of an output."""
+        return max(relative(self.errors, self.sample.outputs).values(), default=np.inf)
+
+    @property
+    def score(self) -> float:
+        """What a choice minimises: mostly the outputs' error if it has forces, else the field's."""
+        if self.errors["error"] is None:
+            return _FAILED
+        field_error = np.nan_to_num(self.relative_error)  # a steady run has none
+        has_forces = self.sample.outputs["drag_max"] is not None
+        score = np.hypot(self.output_error, (_FIELD_SHARE if has_forces else 1.0) * field_error)
+        return min(float(score), _FAILED)
+
+
+def create_predictor(shop: Workshop, projection: Projection, choice: Choice) -> Predictor:
+    """With a residual, but no laws yet. Not collective."""
+    r = min(choice.modes, projection.operators.modes)
+    operators, residual = split_residual(projection.operators.truncated(r), RESIDUAL_PROBES)
+    model = rom.create_model(choice.closure, operators, **choice.parameters)
+    runs = [_on_own_inputs(s, states.truncated(r)) for s, states in projection.states.items()]
+    x = np.vstack(
+        [model.for_run(run).amplitudes.extend(run.times, run.coefficients) for run in runs]
+    )
+    period = time_scale(runs)
+    dt = min(_stable_step(model, runs), period / _STEPS_PER_PERIOD)
+    points = [sample.point for sample in projection.states]
+    values = [point.parameters | {"nu": point.nu or model.nu} for point in points]
+    ranges = {k: [min(v[k] for v in values), max(v[k] for v in values)] for k in values[0]}
+    inputs = projection.centre_inputs
+    return Predictor(
+        case=shop.case,
+        simulation=rom.Simulation(model, np.zeros(r), np.array([0.0, dt]), dt, "rk4"),
+        start=_create_start(shop, projection, operators.mode_mass, choice.start),
+        window=points[0].window if shop.case.data else None,
+        centre=np.concatenate([np.zeros(r), inputs, np.zeros(len(inputs) - 1)]),
+        coverage=Coverage(ranges, x.min(axis=0), x.max(axis=0), period),
+        estimator=Estimator(residual, {}, float(np.mean([np.ptp(p.window) for p in points]))),
+    )
+
+
+def try_on(predictor: Predictor, projection: Projection, samples: Sequence[Sample]) -> list[Trial]:
+    """Not collective."""
+    trials, mass = [], predictor.simulation.model.operators.mode_mass
+    for sample, found in zip(samples, predictor.run([s.point for s in samples]), strict=True):
+        reference = projection.references[sample].truncated(len(mass))
+        first = np.linalg.solve(mass, projection.window_starts[sample][: len(mass)])
+        coefficients = predictor.field_coefficients(found, first)
+        errors = differences(found.outputs, sample.outputs)
+        error = reference.error(coefficients)
+        errors["error"] = error if np.isfinite(error) and not found.trajectory.diverged else None
+        trials.append(
+            Trial(sample, errors, found.residuals, reference.relative_error(coefficients))
+        )
+    return trials
+
+
+def differences(ours: Outputs, theirs: Outputs) -> Outputs:
+    pairs = {name: (ours[name], theirs[name]) for name in OUTPUTS}
+    return {k: None if a is None or b is None else abs(a - b) for k, (a, b) in pairs.items()}
+
+
+def _on_own_inputs(sample: Sample, states: rom.Reference) -> rom.Reference:
+    table = tabulate(sample.point.signals, states.times[0], states.times[-1], len(states.times))
+    return replace(states, nu=sample.point.nu or states.nu, amplitudes=table)
+
+
+def _create_start(shop: Workshop, projection: Projection, mass: np.ndarray, kind: str) -> Start:
+    def untested(tested: np.ndarray) -> np.ndarray:
+        return np.linalg.solve(mass, tested[: len(mass)])
+
+    if kind == "initial":
+        weights, lifts = untested(projection.initial), untested(projection.lifts)
+        return InitialState(shop.initial_places, weights, lifts)
+    samples = list(projection.firsts)
+    points = np.array([[s.point.parameters[name] for name in shop.names] for s in samples])
+    states = untested(np.column_stack(list(projection.firsts.values()))).T
+    # From the nearest run's state the ROM spins up as long as the DNS did.
+    spins_up = kind == "nearest" and not shop.case.data
+    time = 0.0 if spins_up else float(samples[0].snapshots.times[0])
+    return KnownStates(shop.names, points, states, kind == "interpolated", time)
+
+
+def _stable_step(model: rom.Model, runs: Sequence[rom.Reference]) -> float:
+    """For RK4 on the training states, up to the model's ν."""
+    fastest = 0.0
+    for run in runs:
+        driven, picks = model.for_run(run).with_nu(model.nu), thinned(len(run.times), 4)
+        for t, a in zip(run.times[picks], run.coefficients[picks], strict=True):
+            fastest = max(fastest, np.abs(np.linalg.eigvals(driven.jacobian(t, a))).max())
+    return _STABLE_STEP / fastest

@@ -1,0 +1,112 @@
+"""A training folder: its record, the DNS runs that it launched, the basis and the model."""
+
+import os
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from adrom.prediction.predictor import Predictor
+from adrom.prediction.tables import FILES
+from adrom.runs.folder import RunFolder
+from adrom.support.ownership import is_ours, remove_written
+from adrom.support.records import library_versions, read_record, write_record
+from adrom.training.bases import Fields, Workshop
+from fom.backend.launch import world
+from fom.backend.parallel import Comm, from_root, on_root
+from fom.errors import InputError
+from fom.storage.arrays import open_arrays, write_arrays
+from fom.storage.store import Store
+
+RECORD, MODEL = "train.json", "model.h5"
+_NAMES = (RECORD, MODEL, "runs", "basis", "run.json")
+
+
+class TrainingFolder:
+    """Its methods are collective over `comm`."""
+
+    def __init__(self, path: str | PathLike[str], comm: Comm = None) -> None:
+        self.path, self.comm = Path(path), world() if comm is None else comm
+        self.store = Store(self.path / "basis", self.comm)
+
+    def holds_training(self) -> bool:
+        return from_root(self.comm, lambda: is_ours((self.path / RECORD).resolve()))
+
+    def read(self) -> dict[str, Any]:
+        return from_root(self.comm, lambda: read_record(self.path / RECORD, "training"))
+
+    def write(self, record: dict[str, Any]) -> None:
+        record = record | {"versions": library_versions()}
+        on_root(self.comm, lambda: write_record(self.path / RECORD, "training", record))
+
+    def locked(self) -> Any:
+        return RunFolder(self.path, self.comm).locked()
+
+    def run(self, entry: dict[str, Any]) -> RunFolder:
+        """The run of an entry of the record's "runs"."""
+        return RunFolder(self.path / entry["folder"], self.comm)
+
+    def name_of(self, run: RunFolder) -> str:
+        """A given run's "folder" in the record, which survives moving both together."""
+        return os.path.relpath(run.path.resolve(), self.path.resolve())
+
+    def require_free(self, replaces: bool) -> None:
+        """Refuse a folder in which a new training would replace something."""
+        if from_root(self.comm, lambda: self.path.exists() and not self.path.is_dir()):
+            raise InputError(f"{self.path} is a file, not a folder. Choose another --out")
+        if self.holds_training():
+            if not replaces:
+                raise InputError(
+                    f"{self.path} holds another training. Choose another --out, continue it with "
+                    "--resume, or replace it with --overwrite"
+                )
+        elif taken := from_root(self.comm, lambda: [n for n in _NAMES if (self.path / n).exists()]):
+            raise InputError(
+                f"{self.path / taken[0]} exists and is not from a training, which would write "
+                "there. Choose another --out"
+            )
+
+    def launched_runs(self) -> list[RunFolder]:
+        entries = self.read()["runs"] if self.holds_training() else []
+        return [self.run(entry) for entry in entries if entry["launched"]]
+
+    def clear(self) -> None:
+        """Remove what an earlier training wrote. Runs that it was given stay."""
+
+        def remove_results() -> None:
+            for each in (self.path / "predictions").glob("*/"):
+                remove_written(*(each / name for name in FILES), each)
+            places = (MODEL, "basis", "paraview/data", "paraview")
+            remove_written(*(self.path / name for name in places))
+
+        on_root(self.comm, remove_results)
+        for run in self.launched_runs():
+            if run.holds_run():
+                run.remove()
+
+    def save_fields(
+        self, predictor: Predictor, fields: Fields, shop: Workshop, source: Store
+    ) -> None:
+        """With the mesh of `source`, so that the folder stays whole without the runs."""
+        on_root(self.comm, lambda: self.store.path.mkdir(exist_ok=True))
+        self.store.write_mesh(source.read_mesh())
+        self.store.write_space(shop.space)
+        r = predictor.simulation.model.modes
+        arrays = {"modes": fields.modes[:, :r], "tests": fields.tests[:, :r], "lifts": fields.lifts}
+        arrays |= {"mean": fields.mean, "boundary_data": shop.drives[0], "loads": shop.drives[1]}
+        stamp = {"identity": predictor.identity}
+        write_arrays(self.store.path / "modes.h5", "modes", stamp, arrays, self.comm)
+
+    def load_fields(self, predictor: Predictor, rows: range) -> tuple[Fields, np.ndarray]:
+        """The basis of a model, and the `drives` that were saved with it."""
+        path = self.store.path / "modes.h5"
+        file = from_root(self.comm, lambda: open_arrays(path, "modes"))
+        if file.attributes["identity"] != predictor.identity:
+            raise InputError(
+                f"{path} is not the basis of this model. If a training was cut short, finish it "
+                "with `adrom train --resume`"
+            )
+        names = ("modes", "tests", "lifts", "mean", "boundary_data", "loads")
+        *parts, lifts, loads = (file.read(name, rows, self.comm) for name in names)
+        return Fields(*parts), np.array([lifts, loads])

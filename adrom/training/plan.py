@@ -1,0 +1,108 @@
+"""What a training is to do: its case, its ranges, and the runs that it is given."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from adrom.cases.case import Case
+from adrom.cases.parameters import Parameter
+from adrom.cases.uses import MOST_PARAMETERS, ranges_of, require_followable
+from adrom.runs.folder import RunFolder
+from fom.errors import InputError
+from fom.timeloop.schedule import Schedule
+from rom.checks import require_known
+from rom.tuning.parameter_space import Box
+
+_MOST_SNAPSHOTS, _LEAST_IN_WINDOW = 1000, 64  # of a run, where its window can spare some
+
+
+def with_fixed(case: Case, values: Mapping[str, float] | None) -> Case:
+    """The case in which these parameters have these values, and do not vary."""
+    case = case.with_parameters(values)
+    ranged = ranges_of(case).keys() & (values or {}).keys()
+    return replace(
+        case, parameters=case.parameters | {k: Parameter(case.values[k]) for k in ranged}
+    )
+
+
+def values_of(
+    case: Case, run: RunFolder, stated: Mapping[str, float], unneeded: Collection[str] = ()
+) -> dict[str, float]:
+    """A given run's parameters: as the user states them, or as its own case has them."""
+    for name in stated:
+        require_known("parameter", name, case.parameters)
+    own = {name: value for name, value in run.case.values.items() if name in case.parameters}
+    for name in (name for name in own.keys() & stated.keys() if own[name] != stated[name]):
+        raise InputError(f"{run.path} was run with {name} = {own[name]:g}, not {stated[name]:g}")
+    values = own | {name: float(value) for name, value in stated.items()}
+    if missing := [name for name in ranges_of(case) if name not in {*values, *unneeded}]:
+        example = f"{missing[0]}={case.values[missing[0]]:g}"
+        raise InputError(
+            f"{run.path} does not say its {missing[0]}. Give it: as in --with DIR:{example} for "
+            f"train, and --param {example} for predict"
+        )
+    return case.values | values
+
+
+def varied(case: Case, given: list[dict[str, float]], launches: bool) -> tuple[list[str], Box]:
+    """The parameters that vary, and their ranges: the case's, or those of given runs alone."""
+    spans = {k: (min(v[k] for v in given), max(v[k] for v in given)) for k in case.values if given}
+    ranges = {name: span for name, span in spans.items() if span[0] < span[1]}
+    ranges |= ranges_of(case) if launches else {}
+    if not ranges:
+        example = "[parameters] re = { value = 100, range = [60, 160] }"
+        raise InputError(
+            f"no parameter of '{case.name}' varies. Give one a range, as in {example}, and use it "
+            "in a formula" + (", or give runs that differ in one" if given else "")
+        )
+    if len(ranges) > MOST_PARAMETERS:
+        raise InputError(
+            f"{len(ranges)} parameters vary, and {MOST_PARAMETERS} are the most. Fix some with "
+            "--param NAME=VALUE"
+        )
+    require_followable(case, ranges)
+    if case.flow and case.flow.scheme == "steady":
+        raise InputError('a ROM steps in time, and this flow is steady. Use scheme = "bdf2"')
+    box = Box(*np.array(list(ranges.values()), dtype=float).T)
+    for corner in box.spread_points(2) if launches else ():
+        _require_runnable(case.with_parameters(dict(zip(ranges, corner.tolist(), strict=True))))
+    return list(ranges), box
+
+
+def from_the_start(case: Case) -> Case:
+    """The case with snapshots through its spin-up too, since a basis needs the way to the end."""
+    assert case.time is not None
+    old, gaps = case.time, case.time.snapshots - 1
+    if old.snapshot_start == 0:
+        return case
+    spacing = (old.t_end - old.snapshot_start) / gaps
+    strides = [n for n in range(1, gaps // _LEAST_IN_WINDOW + 1) if gaps % n == 0] or [1]
+    spacing *= next(
+        (n for n in strides if old.t_end / (n * spacing) <= _MOST_SNAPSHOTS), strides[-1]
+    )
+    count = int(old.t_end / spacing + 1e-6)
+    start = old.t_end - count * spacing
+    schedule: Schedule = replace(
+        old, snapshots=count + 1, snapshot_start=start if start > 1e-6 * spacing else 0.0
+    )
+    return replace(case, time=schedule)
+
+
+def _require_runnable(case: Case) -> None:
+    """So that a corner of the range does not end the training after hours."""
+    if case.time is None:
+        raise InputError(
+            f"'{case.name}' describes given data, so no DNS can be launched. Name the runs with "
+            "--with DIR:NAME=VALUE, and drop --runs"
+        )
+    if (
+        case.burgers
+        and isinstance(dt := case.time.dt, float)
+        and dt > case.burgers.stability_limit()
+    ):
+        values = ", ".join(f"{name} = {value:g}" for name, value in case.values.items())
+        raise InputError(
+            f"with {values}, dt = {dt:g} is past forward Euler's stability limit of "
+            f"{case.burgers.stability_limit():.4g}. Lower dt, or use --scheme crank-nicolson"
+        )

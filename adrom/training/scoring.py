@@ -1,0 +1,79 @@
+"""A trained model against a DNS that a user names."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from adrom.prediction.conditions import Inputs
+from adrom.prediction.predictor import Prediction, Predictor
+from adrom.runs.folder import Folder, RunFolder
+from adrom.training.folder import TrainingFolder
+from adrom.training.plan import values_of
+from adrom.training.samples import open_sample, require_same_equations, require_same_flow
+from fom.errors import InputError
+
+_POOR = 0.8  # a relative error that is near the mean's
+
+
+class Against:
+    """The DNS as the `sample` of a point, on a training's basis. It needs DOLFINx."""
+
+    def __init__(
+        self,
+        folder: TrainingFolder,
+        predictor: Predictor,
+        against: Folder,
+        stated: Mapping[str, float],
+        inputs: Inputs,
+    ) -> None:
+        if predictor.estimator is None:
+            raise InputError("--against needs a trained model. Use `adrom compare --against` here")
+        if not folder.store.path.is_dir():
+            raise InputError(
+                "--against needs the basis: give the training folder, not a copy of its model"
+            )
+        run, case = RunFolder(against, folder.comm), predictor.case
+        require_same_equations(case, run)
+        if run.store.layout() != folder.store.layout():
+            raise InputError(f"{run.path} and {folder.path} are on different meshes or spaces")
+        known = {name: case.values[name] for name in inputs if name in case.parameters}
+        values = values_of(case, run, stated, unneeded=known)
+        point = predictor.conditions({k: v for k, v in values.items() if k not in known}, inputs)
+        space = folder.store.create_space()
+        self._predictor, (self._fields, drives) = (
+            predictor,
+            folder.load_fields(predictor, space.rows),
+        )
+        sample = open_sample(run, point, space)
+        if (times := sample.point.window)[0] < predictor.start.time:
+            sample = open_sample(
+                run, replace(point, window=times[times >= predictor.start.time]), space
+            )
+        require_same_flow(sample, drives)
+        self.sample = sample
+
+    def scored(self, prediction: Prediction) -> dict[str, Any]:
+        """The point's summary with the field's errors, and the DNS's own outputs."""
+        sample, fields, summary = self.sample, self._fields, prediction.summary
+        reference = sample.reference(fields.modes, fields.lifts, fields.mean)
+        mass = self._predictor.simulation.model.operators.mode_mass
+        first = np.linalg.solve(mass, sample.tested(fields.tests, fields.lifts, sample.window[0]))
+        coefficients = self._predictor.field_coefficients(prediction, first)
+        relative = reference.relative_error(coefficients)
+        warnings = list(summary["warnings"])
+        if relative > _POOR:
+            warnings.append(
+                f"The field's relative error is {relative:.2g}, where the training mean has 1."
+            )
+        return summary | {
+            "error": reference.error(coefficients),
+            "relative_error": relative,
+            "projection_error": reference.projection_error,
+            "dns": sample.outputs,
+            "in_training": any(
+                run["parameters"] == summary["parameters"] for run in self._predictor.runs
+            ),
+            "warnings": warnings,
+        }

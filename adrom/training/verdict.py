@@ -1,0 +1,64 @@
+"""What a finished training says of itself."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from adrom.prediction.outputs import OUTPUTS, Outputs, interpolated, relative
+from adrom.training.candidates import Trial, differences
+from adrom.training.samples import Sample
+from adrom.training.survey import Survey
+
+_POOR = 0.1  # a relative error that draws a warning though no tolerance was asked for
+_WORTH_A_WORD = 5e-3  # under this, losing to interpolation does not matter
+
+
+def describe_run(sample: Sample) -> dict[str, Any]:
+    return {"parameters": sample.point.parameters, **sample.outputs}
+
+
+def held_out_errors(trial: Trial, samples: Sequence[Sample], names: list[str]) -> dict[str, float]:
+    """A run's relative errors when it is left out: the ROM's, and plain interpolation's."""
+    others = [describe_run(sample) for sample in samples if sample is not trial.sample]
+    point = np.array([[trial.sample.point.parameters[name] for name in names]])
+    cheap: Outputs = dict.fromkeys(OUTPUTS)
+    cheap |= {k: float(v[0]) for k, v in interpolated(others, names, point).items()}
+    misses = relative(differences(cheap, trial.sample.outputs), trial.sample.outputs)
+    return {
+        "output_error": trial.output_error,
+        "relative_error": trial.relative_error,
+        "interpolation_error": max(misses.values(), default=np.nan),
+    }
+
+
+def training_warnings(
+    found: Survey, names: list[str], tolerance: float | None, runs: list[dict[str, Any]]
+) -> list[str]:
+    warnings, worst = [], float(found.errors.max())
+    place = ", ".join(
+        f"{name} = {value:g}"
+        for name, value in zip(names, found.points[found.errors.argmax()], strict=True)
+    )
+    more = f"Add runs with --resume --runs {len(runs) + 2}, or narrow the range."
+    if not np.isfinite(found.residuals).all():
+        warnings.append(f"The ROM diverges in a part of the range, as at {place}. {more}")
+    elif not np.isfinite(worst):
+        warnings.append(f"No ROM held on a run left out of it, so there is no estimate. {more}")
+    elif tolerance is not None and worst > tolerance:
+        warnings.append(
+            f"The budget of {len(runs)} runs ended before the tolerance of {tolerance:g} was met: "
+            f"the estimated relative error is {worst:.2g} at {place}. {more}"
+        )
+    elif tolerance is None and worst > _POOR:
+        warnings.append(f"The estimated relative error reaches {worst:.2g}, at {place}. {more}")
+    ours, cheap = (
+        float(np.median([run["held_out"][key] for run in runs]))
+        for key in ("output_error", "interpolation_error")
+    )
+    if runs[0]["drag_max"] is not None and ours > max(cheap, _WORTH_A_WORD):
+        warnings.append(
+            f"On the held-out runs the ROM loses to plain interpolation of the DNS's outputs: its "
+            f"median relative error is {ours:.2g}, against {cheap:.2g}."
+        )
+    return warnings

@@ -1,0 +1,205 @@
+"""A trained model at new parameters and inputs, with its tables and its page."""
+
+import hashlib
+import itertools
+import logging
+import math
+import re
+import time
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import rom
+from adrom.prediction import replay
+from adrom.prediction.conditions import Conditions, Inputs
+from adrom.prediction.outputs import varying
+from adrom.prediction.predictor import Predictor
+from adrom.prediction.saving import KIND, read_predictor
+from adrom.prediction.signals import Polyline
+from adrom.prediction.tables import require_free, write_tables
+from adrom.runs.folder import Folder, RunFolder
+from adrom.runs.stored_basis import load_reduction
+from adrom.support.progress import progress
+from adrom.support.records import to_json, write_record
+from adrom.training.folder import MODEL, TrainingFolder
+from adrom.training.scoring import Against
+from fom.backend.launch import world
+from fom.backend.parallel import SERIAL, from_root
+from fom.errors import InputError
+from fom.storage.marks import hdf5_mark
+
+_MOST_POINTS = 100_000
+_BATCH = 64  # points whose trajectories are held at once
+_SHOWN = 21  # points whose histories and fields are kept for the page
+
+type Values = Mapping[str, float | Sequence[float] | np.ndarray]
+type Signals = Mapping[str, str | float | PathLike[str] | tuple[Any, Any]]
+
+logger = logging.getLogger("adrom")
+
+
+def load_predictor(source: str | PathLike[str]) -> Predictor:
+    """The model of a training folder, of a run folder (its `auto`), or in a file."""
+    path = Path(source)
+    if TrainingFolder(path, SERIAL).holds_training():
+        if not (path / MODEL).exists():
+            raise InputError(f"{path} has no model yet. Finish it with `adrom train --resume`")
+        return read_predictor(path / MODEL)
+    if path.is_dir():
+        from adrom.workflows.compare import best_model
+        from adrom.workflows.pod import ensure_reduction
+
+        if not (run := RunFolder(path, SERIAL)).holds_run():
+            raise InputError(f"{path} holds no training and no run. Make one with `adrom train`")
+        reduction = ensure_reduction(run, None)
+        return replay.of_run(run, reduction, best_model(run, reduction, None)[0])
+    mark = hdf5_mark(path) if path.is_file() else None
+    if mark is None or mark.kind == KIND:
+        return read_predictor(path)
+    simulation, home = rom.load_model(path), path.resolve().parent.parent
+    if home.name in ("roms", "compare") and (run := RunFolder(home.parent, SERIAL)).holds_run():
+        return replay.of_run(run, load_reduction(run), simulation)
+    return replay.of_model(path, simulation)
+
+
+def run_predict(
+    source: str | PathLike[str],
+    parameters: Values | None = None,
+    against: Folder | None = None,
+    *,
+    inputs: Signals | None = None,
+    t_end: float | None = None,
+    out: str | PathLike[str] | None = None,
+    report: bool = True,
+) -> dict[str, Any]:
+    """Predict at every combination of the parameters' values. Under MPI, rank 0 does the work.
+
+    Args:
+        source: A training folder or its model.h5. A run folder or a saved model gives no estimates.
+        parameters: By name, one value or several. The others keep the case's.
+        against: A DNS to score on, at its own parameters and times.
+        inputs: By name, a time signal: a formula, a CSV file, or a pair (times, values).
+        out: The folder for the tables and the page. By default one in predictions/.
+        report: Whether to write the page, which takes longer than a few points do.
+
+    Returns:
+        "points", each with "parameters", the outputs, "diverged", "estimates" and "warnings";
+        the paths "table", "series" and "report"; "seconds"; and all "warnings".
+    """
+    arguments = Path(source), parameters or {}, against, inputs or {}, t_end, out, report
+    summary = from_root(world(), lambda: _predict(*arguments))
+    for warning in summary["warnings"]:
+        logger.warning(warning)
+    return summary
+
+
+def read_signals(inputs: Signals) -> Inputs:
+    """Each formula as it is, and each file or pair as straight lines between its points."""
+    signals: dict[str, Any] = {}
+    for name, given in inputs.items():
+        if isinstance(given, tuple):
+            times, values = (np.asarray(part, dtype=float) for part in given)
+            signals[name] = Polyline(f"the signal for {name}", times, values)
+        elif isinstance(given, PathLike) or _names_file(str(given)):
+            signals[name] = _read_signal(Path(str(given)))
+        else:
+            signals[name] = str(given)
+    return signals
+
+
+def _predict(
+    source: Path,
+    parameters: Values,
+    against: Folder | None,
+    inputs: Signals,
+    t_end: float | None,
+    out: str | PathLike[str] | None,
+    report: bool,
+) -> dict[str, Any]:
+    predictor, signals = load_predictor(source), read_signals(inputs)
+    home, points, dns = source if source.is_dir() else source.parent, _grid(parameters), None
+    if against is not None:
+        if len(points) > 1 or t_end is not None:
+            raise InputError("--against runs at that DNS's parameters and times: drop the others")
+        dns = Against(TrainingFolder(home, SERIAL), predictor, against, points[0], signals)
+    conditions = (
+        [dns.sample.point] if dns else [predictor.conditions(p, signals, t_end) for p in points]
+    )
+    folder = Path(out) if out else home / "predictions" / _label(predictor, conditions, against)
+    require_free(folder)
+
+    began, shown = time.perf_counter(), []
+    entries: list[dict[str, Any]] = []
+    kept = set(np.linspace(0, len(conditions) - 1, _SHOWN).round().astype(int).tolist())
+    with progress("Predicting", len(conditions)) as report_done:
+        for batch in itertools.batched(conditions, _BATCH):
+            for prediction in predictor.run(batch):
+                if len(entries) in kept:
+                    shown.append((len(entries), prediction))
+                entries.append(dns.scored(prediction) if dns else prediction.summary)
+            report_done(len(entries))
+    summary = {"points": entries, "seconds": time.perf_counter() - began}
+    summary["warnings"] = [*predictor.warnings, *_gathered(entries)]
+    folder.mkdir(parents=True, exist_ok=True)
+    write_record(folder / "prediction.json", "prediction", summary | {"model": predictor.identity})
+    summary |= write_tables(folder, entries, shown) | {"report": None}
+    if report:
+        from adrom.report.prediction_page import write_prediction_page
+
+        summary["report"] = str(page := folder / "report.html")
+        write_prediction_page(page, predictor, summary, [prediction for _, prediction in shown])
+    return summary
+
+
+def _grid(parameters: Values) -> list[dict[str, float]]:
+    axes = {name: np.ravel(np.asarray(each, dtype=float)) for name, each in parameters.items()}
+    if not 0 < (count := math.prod(map(len, axes.values()))) <= _MOST_POINTS:
+        raise InputError(f"{count} points were asked for. Ask for 1 to {_MOST_POINTS}")
+    combinations = itertools.product(*(axis.tolist() for axis in axes.values()))
+    return [dict(zip(axes, values, strict=True)) for values in combinations]
+
+
+def _gathered(entries: list[dict[str, Any]]) -> list[str]:
+    """One point's warnings, or for a sweep one of each kind, with how many points have it."""
+    if len(entries) == 1:
+        return list(entries[0]["warnings"])
+    kinds: dict[str, list[tuple[dict[str, Any], str]]] = {}
+    for entry in entries:
+        for warning in entry["warnings"]:
+            # Each kind ends in the same words, but for a number.
+            kinds.setdefault(re.sub(r"[\d.e+-]+$", "", warning)[-12:], []).append((entry, warning))
+    varied = varying([entry["parameters"] for entry in entries])
+    warnings = []
+    for (entry, warning), *more in kinds.values():
+        place = ", ".join(f"{name} = {entry['parameters'][name]:g}" for name in varied)
+        others = f" and {len(more)} more of the {len(entries)} points" if more else ""
+        warnings.append(f"At {place}{others}: {warning}")
+    return warnings
+
+
+def _label(predictor: Predictor, points: list[Conditions], against: Folder | None) -> str:
+    """One folder for each question, so that no answer replaces a different one."""
+    first, model = points[0], predictor.simulation.model
+    signals = {name: signal.over_time(first.window) for name, signal in first.inputs.items()}
+    question = [[p.parameters for p in points], signals, first.window[-1], str(against or "")]
+    text = to_json([predictor.identity, model.name, model.modes, model.parameters, question])
+    return hashlib.sha256(text.encode()).hexdigest()[:8]
+
+
+def _names_file(text: str) -> bool:
+    return text.lower().endswith((".csv", ".tsv", ".txt", ".dat"))
+
+
+def _read_signal(path: Path) -> Polyline:
+    from adrom.importing.text.table import read_table
+
+    if not path.is_file():
+        raise InputError(f"there is no file {path}. Check the path")
+    numbers = read_table(path, None).numbers()
+    if numbers.shape[1] != 2:
+        raise InputError(f"{path} has {numbers.shape[1]} columns. Give two: the time and the value")
+    return Polyline(str(path), *numbers.T)

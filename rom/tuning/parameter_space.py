@@ -1,0 +1,75 @@
+"""Points in a box of parameters: where to look, and plain interpolation between them."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+_LOGARITHMIC_RATIO = 5  # a positive range that is this wide is sampled by its logarithm
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    """From `low` to `high`, both (d,). Distances are measured in the unit cube."""
+
+    low: np.ndarray
+    high: np.ndarray
+
+    def to_unit(self, points: np.ndarray) -> np.ndarray:
+        low, high, points = map(self._stretched, (self.low, self.high, points))
+        return (points - low) / np.where(high > low, high - low, 1.0)
+
+    def spread_points(self, count: int) -> np.ndarray:
+        """(n, d) an even line, or the corners and `count` more. The first is low, the last high."""
+        dimension = len(self.low)
+        unit = np.linspace(0, 1, count)[:, None]
+        if dimension > 1:
+            *corners, last = itertools.product((0.0, 1.0), repeat=dimension)
+            unit = np.vstack([corners, _low_discrepancy(count, dimension), last])
+        low, high = self._stretched(self.low), self._stretched(self.high)
+        points = low + unit * (high - low)
+        points[:, self._is_logarithmic] = np.exp(points[:, self._is_logarithmic])
+        # Short numbers, to a ten-thousandth of the range, which a user can type again.
+        gaps = np.where(self._is_logarithmic, points, self.high - self.low)
+        digits = 4 - np.floor(np.log10(np.where(gaps > 0, gaps, 1.0))).astype(int)
+        short = np.vectorize(lambda value, n: round(float(value), int(n)))(points, digits)
+        return np.select([unit == 0, unit == 1], [self.low, self.high], short)
+
+    def gaps(self, points: np.ndarray, known: np.ndarray) -> np.ndarray:
+        """(points, known) distances."""
+        return np.linalg.norm(self.to_unit(points)[:, None] - self.to_unit(known), axis=2)
+
+    def interpolate(self, known: np.ndarray, values: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """(points, ...) from `values` at the `known` points: in one dimension, straight lines."""
+        if len(known) == 1:
+            return np.repeat(values, len(points), axis=0)
+        from scipy.interpolate import RBFInterpolator
+
+        known, points = (known - self.low), (points - self.low)
+        scale = np.where(self.high > self.low, self.high - self.low, 1.0)
+        has_slope = np.linalg.matrix_rank(known / scale - known[0] / scale) == len(self.low)
+        spline = RBFInterpolator(known / scale, values, kernel="linear", degree=int(has_slope))
+        return spline(points / scale)
+
+    @property
+    def _is_logarithmic(self) -> np.ndarray:
+        return (self.low > 0) & (self.high >= _LOGARITHMIC_RATIO * self.low)
+
+    def _stretched(self, points: np.ndarray) -> np.ndarray:
+        return np.where(self._is_logarithmic, np.log(np.maximum(points, 1e-300)), points)
+
+
+def thinned(count: int, most: int) -> np.ndarray:
+    """Up to `most` increasing indices below `count`, with no stride that a period could match."""
+    if count <= most:
+        return np.arange(count)
+    inner = (np.arange(most - 2) + _low_discrepancy(most - 2, 1)[:, 0]) * count / (most - 2)
+    return np.unique([0, *inner.astype(int), count - 1])
+
+
+def _low_discrepancy(count: int, dimension: int) -> np.ndarray:
+    """An additive sequence from the centre on, whose steps are powers of x^(d+1) = x + 1's root."""
+    root = 2.0
+    for _ in range(60):
+        root = (1 + root) ** (1 / (dimension + 1))
+    return (0.5 + np.arange(count)[:, None] / root ** np.arange(1, dimension + 1)) % 1
