@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from adrom.report.maps import colour_limit, draw_maps
+from adrom.report.colours import colour_limit
+from adrom.report.maps import draw_maps
 from adrom.report.page import Plot, Section
 from adrom.report.signals import full_order_name
 from adrom.report.view import Plane, View

@@ -5,7 +5,7 @@ from dataclasses import replace
 from adrom.report import field_plots, history_plots, wake_plots
 from adrom.report.page import Plot, Section
 from adrom.report.signals import LEAST_SAMPLES, choose_sample, collect_sources
-from adrom.report.view import View
+from adrom.report.view import view_of
 from adrom.runs.fields import Fields
 from adrom.runs.results import RomResult
 
@@ -16,7 +16,7 @@ def flow_sections(
     """The sections on fields, histories and statistics, and the plots of the modes."""
     run, reduction = fields.run, fields.reduction
     flow, count = run.case.flow, len(reduction.reference.times)
-    view = View(fields, run.store.create_space())
+    view = view_of(fields)
     pictures = field_plots.field_section(fields, view, results)
     is_steady = flow is not None and flow.scheme == "steady"
     modes = [] if is_steady else list(field_plots.mode_plots(fields, view))

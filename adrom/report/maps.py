@@ -13,16 +13,6 @@ _WIDTH, _TALLEST_PANEL, _TALLEST_FIGURE = 8.2, 3.4, 10.0
 _LEFT, _RIGHT, _BOTTOM, _TITLE, _GAP, _BAR = 0.7, 1.1, 0.5, 0.32, 0.34, 0.14
 
 
-def colour_limit(picture: np.ndarray, share: float) -> float:
-    """The size that `share` of a picture stays under, so that a boundary layer hides no wake."""
-    sizes = np.abs(picture[np.isfinite(picture)])
-    if not sizes.any():
-        return 1.0
-    sizes = sizes[sizes >= 0.02 * np.quantile(sizes, 0.99)]  # a free stream has no say
-    limit, peak = np.quantile(sizes, share), sizes.max()
-    return float(peak if limit > 0.5 * peak else max(limit, 0.02 * peak))
-
-
 def draw_maps(
     plane: Plane,
     pictures: Mapping[str, np.ndarray | None],

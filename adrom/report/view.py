@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from adrom.runs.fields import Fields
+from fom.flow.problem import Flow
 from fom.spaces.sampling import Sampler, boundary_box
 from fom.spaces.space import Space
 
@@ -44,14 +45,17 @@ class Stations:
 class View:
     """The part of a run's domain in which something happens. A flow is taken to run along x."""
 
-    def __init__(self, fields: Fields, space: Space) -> None:
-        self._space = space
+    def __init__(
+        self, space: Space, flow: Flow | None, variations: np.ndarray, pixels: int = _PIXELS
+    ) -> None:
+        """`variations` (rows, k) are fields whose size shows where something happens."""
+        self._space, self._pixels = space, pixels
         points = space.coordinates()
         domain = np.array([points.min(0), points.max(0)])
         self.dimension, self.components = points.shape[1], space.components
         self.is_velocity = self.components == self.dimension
-        self._body = _find_body(fields, space, domain)
-        wanted = _active_box(fields, points) if self._body is None else _wake_box(self._body)
+        self._body = _find_body(flow, space, domain)
+        wanted = _active_box(variations, points) if self._body is None else _wake_box(self._body)
         wanted = np.clip(wanted, *domain)
         # A zoom that gains little would only hide the boundaries.
         self._window = np.where(
@@ -87,7 +91,7 @@ class View:
     def _plane(self, up: int, through: np.ndarray) -> Plane:
         (left, bottom), (right, top) = self._window[:, [0, up]]
         aspect = np.clip((right - left) / (top - bottom), 1 / MOST_ASPECT, MOST_ASPECT)
-        columns, rows = round((_PIXELS * aspect) ** 0.5), round((_PIXELS / aspect) ** 0.5)
+        columns, rows = round((self._pixels * aspect) ** 0.5), round((self._pixels / aspect) ** 0.5)
         points = np.tile(through, (rows, columns, 1))
         points[..., 0] = np.linspace(left, right, 2 * columns + 1)[1::2]
         points[..., up] = np.linspace(bottom, top, 2 * rows + 1)[1::2, None]
@@ -96,9 +100,8 @@ class View:
         return Plane(Sampler(self._space, points), (left, right, bottom, top), "xyz"[up], place)
 
 
-def _find_body(fields: Fields, space: Space, domain: np.ndarray) -> np.ndarray | None:
+def _find_body(flow: Flow | None, space: Space, domain: np.ndarray) -> np.ndarray | None:
     """The box round the boundary whose forces are measured, if the fluid passes on both sides."""
-    flow = fields.run.case.flow
     if flow is None or flow.forces is None:
         return None
     box = boundary_box(space, flow.forces.boundary)
@@ -112,9 +115,8 @@ def _wake_box(body: np.ndarray) -> np.ndarray:
     return body.mean(0) + size * reach[:, : body.shape[1]]
 
 
-def _active_box(fields: Fields, points: np.ndarray) -> np.ndarray:
+def _active_box(variations: np.ndarray, points: np.ndarray) -> np.ndarray:
     """The box, with a margin, round the nodes at which the field varies in time."""
-    variations = fields.modes @ _deviations(fields.reduction.reference.coefficients)
     size = np.linalg.norm(variations.reshape(len(points), -1), axis=1)
     active = points[size >= _ACTIVE * size.max()]
     low, high = active.min(0), active.max(0)
@@ -122,6 +124,9 @@ def _active_box(fields: Fields, points: np.ndarray) -> np.ndarray:
     return np.array([low - margin, high + margin])
 
 
-def _deviations(coefficients: np.ndarray) -> np.ndarray:
-    """R (r, at most r) with R Rᵀ proportional to the covariance of coefficients (T, r)."""
-    return np.linalg.qr(coefficients - coefficients.mean(0), mode="r").T
+def view_of(fields: Fields) -> View:
+    """Of a run, by where its field varies in time."""
+    coefficients = fields.reduction.reference.coefficients
+    # R Rᵀ is proportional to the coefficients' covariance.
+    R = np.linalg.qr(coefficients - coefficients.mean(0), mode="r").T
+    return View(fields.run.store.create_space(), fields.run.case.flow, fields.modes @ R)

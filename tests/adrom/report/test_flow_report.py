@@ -5,7 +5,7 @@ import pytest
 
 import adrom
 from adrom.report.flow_sections import flow_sections
-from adrom.report.view import View
+from adrom.report.view import view_of
 from adrom.runs.fields import Fields
 from adrom.runs.results import load_results
 from fom.spaces.sampling import Sampler
@@ -70,7 +70,7 @@ def test_the_window_closes_in_on_a_scalar_that_varies_in_a_corner(tmp_path):
         return 1 + np.sin(t) * np.exp(-np.sum((points - [0.2, 0.7]) ** 2, 1, keepdims=True) / 4e-3)
 
     run = record_run(tmp_path, box_mesh("quadrilateral", 30), 1, blob, np.arange(9.0))
-    view = View(Fields(run, adrom.run_pod(run)), run.store.create_space())
+    view = view_of(Fields(run, adrom.run_pod(run)))
     left, right, bottom, top = view.planes[0].extent
     assert 0 < left < 0.12 < 0.28 < right < 0.4 and 0.5 < bottom < 0.62 < 0.78 < top < 0.9
     assert {"field", "modes", "covariances", "spectra"} <= draw(run)[1].keys()
