@@ -17,7 +17,10 @@ def line_mass(x):
     return np.diag(np.append(h, 0) + np.append(0, h)) / 3 + (np.diag(h, 1) + np.diag(h, -1)) / 6
 
 
-def eigenvalues(u, mass, count=3):
+def eigenvalues(u, mass, count=3, times=None):
+    if times is not None:
+        spans = np.gradient(times)
+        u = u * np.sqrt(spans / spans.mean())[:, None]
     return np.linalg.eigvalsh(u @ mass @ u.T)[::-1][:count]
 
 

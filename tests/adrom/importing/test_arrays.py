@@ -61,7 +61,7 @@ def test_each_format_and_orientation_gives_the_same_eigenvalues(tmp_path, name, 
     run = imported(path, **hints)
     assert_is_sample(run)
     found = adrom.run_pod(run).eigenvalues[:3]
-    np.testing.assert_allclose(found, eigenvalues(U, line_mass(X)), rtol=1e-12)
+    np.testing.assert_allclose(found, eigenvalues(U, line_mass(X), times=T), rtol=1e-12)
 
 
 @settings(max_examples=10)
@@ -177,7 +177,7 @@ def test_periodic_data_is_the_same_with_and_without_its_repeated_end(tmp_path):
     shift = np.roll(np.eye(32), 1, axis=0)
     circulant = (4 * np.eye(32) + shift + shift.T) * x[1] / 6
     found = adrom.run_pod(run).eigenvalues[:3]
-    np.testing.assert_allclose(found, eigenvalues(u[:, :-1], circulant), rtol=1e-12)
+    np.testing.assert_allclose(found, eigenvalues(u[:, :-1], circulant, times=T), rtol=1e-12)
 
 
 def test_inner_nodes_with_equal_ends_are_not_taken_for_periodic(tmp_path):

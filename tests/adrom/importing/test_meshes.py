@@ -178,7 +178,8 @@ def test_a_tensor_grid_as_arrays_and_in_long_form(tmp_path):
 def test_a_scalar_in_2d_has_a_pod_and_says_what_a_rom_lacks(tmp_path):
     np.savez(tmp_path / "a.npz", points=POINTS, cells=CELLS, t=TIMES, u=FLOW[..., 0])
     run = imported(tmp_path / "a.npz")
-    np.testing.assert_allclose(adrom.run_pod(run).eigenvalues[0], sum((1 + TIMES) ** 2) / 3)
+    energy = len(TIMES) * np.average((1 + TIMES) ** 2, weights=np.gradient(TIMES)) / 3
+    np.testing.assert_allclose(adrom.run_pod(run).eigenvalues[0], energy)
     with pytest.raises(InputError, match="2 components"):
         adrom.run_rom(run, "g")
 
