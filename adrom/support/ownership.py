@@ -103,7 +103,7 @@ def _lies_as_written(path: Path) -> bool:
     if re.fullmatch(r"\..+\.(h5|\w+\.\d+)\.partial", path.name):  # of a write that was killed
         return True
     # Neither can note its place: a CSV file has no room, and users save models too.
-    if path.name in (*_MODEL_NAMES, "series.csv"):
+    if path.name in (*_MODEL_NAMES, "series.csv", "points.csv"):
         beside = (each for each in path.parent.iterdir() if _is_in_place(each))
         if path.suffix == ".h5":  # a model goes with its result, and a best one with its ranking
             records = (each for each in beside if each.suffix == ".json")
