@@ -25,7 +25,6 @@ class Hints:
     times: Source | None = None
     dt: float | None = None
     t_start: float | None = None
-    periodic: bool | None = None
     decimal: str | None = None
     labels: str | None = None
 

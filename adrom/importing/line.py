@@ -5,9 +5,10 @@ import logging
 import numpy as np
 
 from adrom.importing.hints import Hints
+from adrom.importing.sample import Sample
 from fom.errors import InputError
-from fom.given.problem import round_off
-from fom.spaces.mesh_data import MeshData, create_line_mesh
+from fom.given.geometry.placement import Placement, selection
+from fom.spaces.mesh_data import create_line_mesh
 
 _QUIET = 1e-3  # of the field's range: ends that move less read alike, joined or not
 _KINK = 3.0  # a seam is smooth if it bends no more than this many times its neighbours
@@ -16,11 +17,12 @@ _ROUGH = 0.5  # of the field's spread: with larger second differences, a seam sh
 logger = logging.getLogger("adrom")
 
 
-def line_mesh(
-    x: np.ndarray | None, values: np.ndarray, hints: Hints, needs_scale: bool
-) -> tuple[MeshData, np.ndarray, bool]:
-    """The mesh, the values at its nodes, and whether the last node repeats the first."""
-    count = values.shape[1]
+def place_on_line(
+    x: np.ndarray | None, sample: Sample, hints: Hints, periodic: bool | None, needs_scale: bool
+) -> Placement:
+    """The sites lie at x, or evenly. A periodic line's last node repeats its first."""
+    sites, order = len(sample.is_masked), np.flatnonzero(~sample.is_masked)
+    count = len(order)
     if count < 3:
         raise InputError(f"the snapshots have {count} node(s), and need 3 or more. Check --axes")
     if x is None:
@@ -32,18 +34,18 @@ def line_mesh(
         if hints.interval is None:
             logger.warning("There is no grid: taking a uniform one on [0, 1]. Give --interval.")
         left, right = hints.interval or (0.0, 1.0)
-        grid = np.linspace(left, right, count)
+        grid = np.linspace(left, right, sites)[order]
     else:
-        order = np.argsort(x, kind="stable")
-        grid, values = x[order].astype(float), values[:, order]
+        order = order[np.argsort(x[order], kind="stable")]
+        grid = x[order].astype(float)
         for index in np.flatnonzero(np.diff(grid) == 0):
             raise InputError(
                 f"nodes {order[index]} and {order[index + 1]}, counting from 0, both lie at "
                 f"x = {grid[index]:g}. Remove one, or save the grid with more digits"
             )
-    tolerance = round_off(np.abs(values).max(), np.ptp(values, axis=0).max(), values.dtype)
-    ends_agree = bool(np.abs(values[:, 0] - values[:, -1]).max() <= tolerance)
-    periodic = _seems_periodic(values, ends_agree) if hints.periodic is None else hints.periodic
+    values = sample.values[:, order]
+    ends_agree = bool(np.abs(values[:, 0] - values[:, -1]).max() <= sample.tolerance)
+    periodic = _seems_periodic(values, ends_agree) if periodic is None else periodic
     if periodic and not ends_agree:
         spacing = np.diff(grid)
         if np.ptp(spacing) > 0.01 * spacing.mean():
@@ -52,10 +54,10 @@ def line_mesh(
                 "first. Add that node, or drop --periodic"
             )
         grid = np.linspace(grid[0], grid[-1], count + 1) if x is None else _continued(grid)
-        values = np.concatenate([values, values[:, :1]], axis=1)
+        order = np.append(order, order[0])
     if periodic:
         logger.info(f"The field is periodic, with x = {grid[-1]:.9g} the same as {grid[0]:.9g}.")
-    return create_line_mesh(grid), values, periodic
+    return Placement(create_line_mesh(grid), selection(order, sites), periodic="x" * periodic)
 
 
 def _continued(grid: np.ndarray) -> np.ndarray:

@@ -35,11 +35,10 @@ def load_mass(variable: Variable) -> Any:
     return (matrix + matrix.T) / 2
 
 
-def require_positive_energy(mass: Any, values: np.ndarray) -> None:
+def require_positive_energy(mass: Any, snapshot: np.ndarray, index: int) -> None:
     """A test of definiteness where it matters, far cheaper than a factorisation."""
-    for index, snapshot in enumerate(values):
-        if np.sum(snapshot * (mass @ snapshot)) < 0:
-            raise InputError(
-                f"the mass matrix is not positive definite: it gives snapshot {index} a negative "
-                "energy. Choose another with --mass"
-            )
+    if np.sum(snapshot * (mass @ snapshot)) < 0:
+        raise InputError(
+            f"the mass matrix is not positive definite: it gives snapshot {index} a negative "
+            "energy. Choose another with --mass"
+        )

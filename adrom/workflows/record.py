@@ -18,10 +18,12 @@ from adrom.runs.folder import Folder, RunFolder
 from adrom.runs.stored_basis import load_reduction
 from fom.backend.libraries import MPI
 from fom.errors import InputError, SolverError, require_finite
-from fom.given.boundary import SteadyRows
+from fom.given.boundary import BoundaryWatch, Knowledge
+from fom.given.drives import Drives
 from fom.given.function import GivenFunction
 from fom.given.mesh import gather_mesh
 from fom.given.problem import GivenData
+from fom.given.stored import force_profiles
 
 logger = logging.getLogger("adrom")
 
@@ -35,10 +37,13 @@ class Recorder:
     Args:
         function: A continuous Lagrange Function that the time loop updates in place, or the
             velocity `w.sub(0)` of a mixed one.
-        nu: The viscosity. Without it there is a POD, but no ROM.
-        bcs: The Dirichlet conditions. By default, the boundary values that stay the same.
+        nu: The viscosity. Without it there are only the models that are learned from the data.
+        bcs: The Dirichlet conditions, whose values may change in time. By default they are found
+            from the snapshots.
+        force, pressure_drop, inlet, dirichlet, periodic: As for `run_import`.
         train_end: Build the basis and tune on t ≤ this alone.
         overwrite: Replace the run in `out`.
+        resume: Continue the recording in `out`, if there is one, after its `last_time`.
     """
 
     def __init__(
@@ -50,26 +55,50 @@ class Recorder:
         bcs: Sequence[Any] | None = None,
         train_end: float | None = None,
         overwrite: bool = False,
+        resume: bool = False,
+        force: str | Sequence[str | float] | None = None,
+        pressure_drop: str | float | None = None,
+        inlet: str | None = None,
+        dirichlet: str | Sequence[str] | None = None,
+        periodic: bool | str | None = None,
     ) -> None:
+        if resume and overwrite:
+            raise InputError("resume and overwrite exclude each other: drop one")
+        drives = Drives.stated(force, pressure_drop, inlet, dirichlet, periodic)
         self._given = GivenFunction(function)
         space, source = self._given.space, Path(sys.argv[0]).name or "Python"
-        candidates = None if bcs is None else self._given.constrained_rows(bcs)
-        self._steady = SteadyRows(space, candidates, np.dtype(float))
+        known = Knowledge(None if bcs is None else self._given.constrained_rows(bcs))
+        self._watch = BoundaryWatch(space, np.dtype(float), drives, known)
+        force_profiles(space, drives.force)  # to refuse now what is not finite
         self._run = RunFolder(out, space.comm)
-        case = Case(
+        self._case = Case(
             name=self._run.path.resolve().name,
             description=f"Snapshots of {function.name} recorded by {source}",
-            data=GivenData(source, None if nu is None else float(nu)),
+            data=GivenData(source, None if nu is None else float(nu), force=drives.force),
             rom=RomSettings(train_end=None if train_end is None else float(train_end)),
         )
-        self._run.require_free(overwrite, resumable=False)
+        self._count, self._time, self._dirichlet = 0, -math.inf, np.empty(0)
+        resume = resume and self._run.holds_run()
+        if not resume:
+            self._run.require_free(overwrite, resumable=False)
         mesh = gather_mesh(space.domain.mesh)
         with contextlib.ExitStack() as held:
             held.enter_context(self._run.locked())
-            self._run.start(case, overwrite)
-            self._run.store.write_mesh(mesh)
+            if not (resume and self._resume(drives)):
+                self._run.start(self._case, overwrite or resume, recorded=_stated(drives))
+                self._run.store.write_mesh(mesh)
             self._lock: contextlib.ExitStack | None = held.pop_all()
-        self._count, self._time, self._dirichlet = 0, -math.inf, np.empty(0)
+
+    @property
+    def last_time(self) -> float | None:
+        """That of the last snapshot in the folder, or None before the first."""
+        return self._time if self._count else None
+
+    def restore(self) -> None:
+        """Set the Function to the last snapshot, from which a resumed solver may go on."""
+        if not self._count:
+            raise InputError(f"{self._run.path} has no snapshot to restore. Check last_time first")
+        self._given.write(self._run.store.snapshots(self._given.space.rows)[:, -1])
 
     def record(self, t: float) -> None:
         """Keep the Function's present values as the snapshot at time t."""
@@ -77,25 +106,26 @@ class Recorder:
             raise InputError("this recorder is closed. Call record inside its `with` block")
         require_finite(t=(t := float(t)))
         if t <= self._time:
-            raise InputError(f"t = {t:g} is not after the last snapshot's {self._time:g}")
+            raise InputError(
+                f"t = {t:g} is not after the last snapshot's {self._time:g}. Record only times "
+                "after recorder.last_time"
+            )
         rows = self._given.read()
         if not self._on_all_ranks(np.isfinite(rows).all()):
             raise SolverError(f"the field is not finite at t = {t:g}. Earlier snapshots are kept")
-        self._steady.observe(rows)
+        self._watch.history.observe(rows)
         self._keep_boundary()
         self._run.store.write_snapshot(self._count, t, rows)
         self._count, self._time = self._count + 1, t
 
     def close(self) -> None:
-        """Mark the run as finished, and let go of its folder."""
+        """Find what drives the boundary, mark the run as finished, and let go of its folder."""
         if self._lock is None:
             return
         with self._lock:
             self._lock = None
             if self._count:
-                if (warning := self._steady.warning()) and self._run.comm.rank == 0:
-                    logger.warning(warning)
-                self._run.update(status="finished")
+                self._conclude()
 
     def __enter__(self) -> Self:
         return self
@@ -109,16 +139,65 @@ class Recorder:
 
     def _keep_boundary(self) -> None:
         """Before each snapshot, so that the folder is whole whenever the program dies."""
-        values = self._steady.values()
+        values = self._watch.steady_values()
         if self._on_all_ranks(self._count and np.array_equal(values, self._dirichlet, True)):
             return
+        # The record first: that of a finished run may name arrays which now go.
+        case = self._case_of(self._case.problem, self._watch.needs_centring(values))
+        self._run.update(case=case, status="running", imported={})
         self._run.store.write_space(self._given.space, dirichlet=values)
-        self._dirichlet, case = values, self._run.case
-        settings = replace(case.rom, center=self._steady.needs_centring())
-        self._run.update(case=to_table(replace(case, rom=settings)))
+        self._dirichlet = values
+
+    def _conclude(self) -> None:
+        space, store = self._given.space, self._run.store
+        assert self._case.data is not None
+        found = self._watch.conclude(self._case.data, store.snapshots(space.rows))
+        if space.comm.rank == 0:
+            found.tell(logger)
+        store.write_space(space, **found.arrays)
+        facts = found.facts() | {"inputs": found.problem.input_names(), "warnings": found.warnings}
+        case = self._case_of(found.problem, found.needs_centring)
+        self._run.update(case=case, status="finished", imported=facts)
+
+    def _case_of(self, problem: Any, center: bool) -> dict[str, Any]:
+        return to_table(
+            replace(self._case, data=problem, rom=replace(self._case.rom, center=center))
+        )
+
+    def _resume(self, drives: Drives) -> bool:
+        """Take up the snapshots that the folder has, if it has any."""
+        run, old = self._run, self._run.case.data
+        if old is None or "field" in run.record.get("imported", {}):
+            raise InputError(f"{run.path} is not a recording, so it cannot be resumed as one")
+        if run.store.snapshot_count() == 0:
+            return False
+        before = {"nu": old.nu} | run.record.get("recorded", _stated(Drives()))
+        for name, value in ({"nu": self._case.problem.nu} | _stated(drives)).items():
+            if value != before.get(name):
+                raise InputError(
+                    f"{run.path} was recorded with {name} = {before.get(name)}, not {value}. "
+                    "Resume it with the same, or record into another folder"
+                )
+        if not _is_same_space(run, self._given):
+            raise InputError(
+                f"the Function is not on the mesh and element of {run.path}. Resume with those, "
+                "or record into another folder"
+            )
+        if self._case.rom.train_end is None:
+            self._case = replace(self._case, rom=run.case.rom)
+        snapshots = run.store.snapshots(self._given.space.rows)
+        for index in range(len(snapshots.times)):
+            self._watch.history.observe(snapshots[:, index])
+        self._count, self._time = len(snapshots.times), float(snapshots.times[-1])
+        return True
 
     def _on_all_ranks(self, holds: Any) -> bool:
         return self._run.comm.allreduce(bool(holds), MPI.LAND)
+
+
+def _stated(drives: Drives) -> dict[str, Any]:
+    """What a resumed recording must say again."""
+    return {"force": list(drives.force), "pressure_drop": drives.pressure_drop}
 
 
 def to_function(folder: Folder, coefficients: Any, t: float = 0.0, *, into: Any = None) -> Any:
@@ -144,8 +223,11 @@ def to_function(folder: Folder, coefficients: Any, t: float = 0.0, *, into: Any 
             f"coefficients must be one state of up to {reduction.modes} numbers, not an array of "
             f"shape {state.shape}"
         )
-    if given:
-        _require_same_space(run, given)
+    if given and not _is_same_space(run, given):
+        raise InputError(
+            f"`into` is not on the mesh and element of {run.path}. Leave it out, and carry the "
+            "result over with Function.interpolate_nonmatching"
+        )
     space = given.space if given else run.physics.space
     rows = Fields(run, reduction, space.rows).reconstruct(np.array([t]), state[None])[:, 0]
     if given is None:
@@ -154,15 +236,11 @@ def to_function(folder: Folder, coefficients: Any, t: float = 0.0, *, into: Any 
     return into
 
 
-def _require_same_space(run: RunFolder, given: GivenFunction) -> None:
+def _is_same_space(run: RunFolder, given: GivenFunction) -> bool:
     stored, space = run.store.open_space(), given.space
     nodes = range(space.rows.start // space.components, space.rows.stop // space.components)
     components = stored.attributes["components"]
     sizes = stored.entries["coordinates"].shape[0] * components, components
-    if sizes != (space.size, space.components) or not given.lies_at(
+    return sizes == (space.size, space.components) and given.lies_at(
         stored.read("coordinates", nodes, run.comm)
-    ):
-        raise InputError(
-            f"`into` is not on the mesh and element of {run.path}. Leave it out, and carry the "
-            "result over with Function.interpolate_nonmatching"
-        )
+    )

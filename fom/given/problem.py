@@ -1,11 +1,13 @@
 """The problem behind snapshots that adrom did not compute."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from fom.errors import require_positive
+from fom.errors import InputError, require_positive
 from fom.expression import Expression
+from fom.given.drives import SampledSignal, force_terms, numbered, pressure_amplitude
+from fom.signals import Signal
 
 _NOISE = 1e-6  # of a field's change in time: what iterative solvers and text files leave
 
@@ -17,26 +19,52 @@ def round_off(size: float, change: float, precision: np.dtype) -> float:
 
 @dataclass(frozen=True)
 class GivenData:
-    """Imported or recorded snapshots of u_t − νΔu + (u·∇)u = 0, with any pressure left out.
+    """Imported or recorded snapshots of u_t − νΔu + (u·∇)u = f, with any pressure left out.
 
-    Their store's space holds the array "dirichlet": each row's fixed value, or NaN.
+    Their store's space holds "dirichlet", each row's steady value or NaN, and where they are
+    needed the "shapes" of the boundary inputs, the periodic "images", and the load "pressure".
 
     Attributes:
         source: Where the snapshots came from.
-        nu: Without it there is a POD, but no ROM.
-        periodic: Whether the last node of the 1D mesh repeats the first.
+        nu: Without it there are only the models that are learned from the snapshots.
+        periodic: Whether some opposite sides of the mesh are one.
+        force: A formula in x, y, z and t for each component of f.
+        pressure_drop: A formula in t: the inlet's pressure less the outlet's, over the density.
+        boundary_inputs: The amplitude of each moving shape on the boundary, at `input_times`.
     """
 
-    source: str
+    source: str = ""
     nu: float | None = None
     periodic: bool = False
+    force: tuple[str, ...] = ()
+    pressure_drop: str | None = None
+    boundary_inputs: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    input_times: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
         if self.nu is not None:
             require_positive(nu=self.nu)
+        for name, values in self.boundary_inputs.items():
+            if len(values) != len(self.input_times):
+                raise InputError(f"the input {name} needs one value for each of input_times")
 
-    def amplitudes(self) -> list[Expression]:
-        return []
+    def inputs(self) -> dict[str, Signal]:
+        """The amplitudes by name: the boundary's, then the force's, then the pressure drop."""
+        inputs: dict[str, Signal] = {
+            name: SampledSignal(name, self.input_times, values)
+            for name, values in self.boundary_inputs.items()
+        }
+        amplitudes = [Expression(amplitude) for _, amplitude in force_terms(self.force)]
+        inputs |= zip(numbered("force", len(amplitudes)), amplitudes, strict=True)
+        if self.pressure_drop is not None:
+            inputs["pressure_drop"] = pressure_amplitude(self.pressure_drop)
+        return inputs
+
+    def input_names(self) -> list[str]:
+        return list(self.inputs())
+
+    def amplitudes(self) -> list[Signal]:
+        return list(self.inputs().values())
 
     def summarise(self, series: dict[str, np.ndarray]) -> dict[str, float | None]:
         return {}

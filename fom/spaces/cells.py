@@ -11,6 +11,10 @@ from fom.spaces.mesh_data import MeshData
 DIMENSION = {"interval": 1, "triangle": 2, "quadrilateral": 2, "tetrahedron": 3, "hexahedron": 3}
 VERTICES = {"interval": 2, "triangle": 3, "quadrilateral": 4, "tetrahedron": 4, "hexahedron": 8}
 _CURVED_NODES = {"triangle": 6, "quadrilateral": 9, "tetrahedron": 10, "hexahedron": 27}
+# The two triangles of a quadrilateral, corners first, for each of its diagonals.
+_HALVES = np.array(
+    [[[0, 1, 2, 4, 5, 8], [0, 2, 3, 8, 6, 7]], [[1, 2, 3, 5, 6, 8], [1, 3, 0, 8, 7, 4]]]
+)
 
 
 def build_mesh_data(
@@ -24,6 +28,8 @@ def build_mesh_data(
     ``points`` is (n, 2 or 3); ``blocks`` holds (shape, (cells, nodes) indices) for each kind of
     cell of the highest dimension; ``node_order`` is the file format's permutation to DOLFINx.
     """
+    if len(blocks) > 1:
+        blocks = as_triangles(points, blocks)
     if len(blocks) != 1:
         kinds = " and ".join(f"{nodes.shape[1]}-node {shape}" for shape, nodes in blocks)
         raise InputError(f"The mesh mixes {kinds} cells; mesh it with one kind of cell.")
@@ -53,3 +59,31 @@ def build_mesh_data(
         degree=1 if count == VERTICES[shape] else 2,
         boundaries={name: renumber[facets] for name, facets in boundaries.items()},
     )
+
+
+def as_triangles(
+    points: np.ndarray, blocks: list[tuple[str, np.ndarray]]
+) -> list[tuple[str, np.ndarray]]:
+    """One block for triangles and quadrilaterals of one degree. Other mixtures stay as they are."""
+    kinds = {(shape, nodes.shape[1]) for shape, nodes in blocks}
+    for triangle, quadrilateral in ((3, 4), (6, 9)):
+        if kinds == {("triangle", triangle), ("quadrilateral", quadrilateral)}:
+            parts = [
+                nodes if shape == "triangle" else _halved(points, nodes, triangle)
+                for shape, nodes in blocks
+            ]
+            return [("triangle", np.vstack(parts))]
+    return blocks
+
+
+def _halved(points: np.ndarray, quadrilaterals: np.ndarray, count: int) -> np.ndarray:
+    """Cut along the shorter diagonal, of those that lie inside."""
+    options = quadrilaterals[:, _HALVES[..., :count]]  # (cells, diagonals, halves, nodes)
+    corners = np.pad(points, ((0, 0), (0, 3 - points.shape[1])))[options[..., :3]]
+    first, second, third = np.moveaxis(corners, 3, 0)
+    areas = np.cross(second - first, third - first)
+    is_inside = np.sum(areas[:, :, 0] * areas[:, :, 1], axis=-1) > 0
+    lengths = np.where(is_inside, np.linalg.norm((third - first)[:, :, 0], axis=-1), np.inf)
+    # The margin keeps round-off from choosing, where the diagonals are equal.
+    choice = (lengths[:, 1] < 0.999 * lengths[:, 0]).astype(int)
+    return options[np.arange(len(options)), choice].reshape(-1, count)

@@ -80,9 +80,13 @@ class Store:
 
     def create_space(self) -> Space:
         from fom.spaces.space import Space
+        from fom.spaces.weighted import WeightedSpace
 
-        element = self.open_space().attributes
-        return Space(self.create_domain(), element["degree"], element["components"])
+        file = self.open_space()
+        element = self.create_domain(), file.attributes["degree"], file.attributes["components"]
+        if "weights" not in file.entries:
+            return Space(*element)
+        return WeightedSpace(*element, lambda rows: file.read("weights", rows, self.comm))
 
     def write_mass_matrix(self, matrix: Any) -> None:
         """Keep a SciPy sparse mass matrix in place of a mesh."""
@@ -103,10 +107,13 @@ class Store:
             on_root(self.comm, lambda: folder.mkdir(exist_ok=True))
         write_arrays(folder / f"{index:06d}.h5", "snapshot", {"time": time}, {"u": rows}, self.comm)
 
+    def snapshot_count(self) -> int:
+        files = (self.path / "snapshots").glob("*.h5")
+        return from_root(self.comm, lambda: sum(path.stem.isdigit() for path in files))
+
     def snapshots(self, rows: range | None = None) -> Snapshots:
         """All finished snapshots, of which this rank reads `rows` (by default an even share)."""
-        folder = self.path / "snapshots"
-        count = from_root(self.comm, lambda: sum(p.stem.isdigit() for p in folder.glob("*.h5")))
+        folder, count = self.path / "snapshots", self.snapshot_count()
         if count == 0:
             raise InputError(f"{self.path} holds no snapshots yet. Run or resume its DNS first")
         paths = [folder / f"{index:06d}.h5" for index in share(count, self.comm)]

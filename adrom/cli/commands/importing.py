@@ -23,7 +23,7 @@ def add_flags(command: argparse.ArgumentParser) -> None:
         help=".mat, .npy, .npz, HDF5, CSV, TSV, XDMF or .pvd; or a folder or pattern of .vtu files",
     )
     add("--out", metavar="DIR", help="the run folder (default: runs/ and the file's name)")
-    add("--nu", type=float, help="viscosity, without which there is a POD but no ROM")
+    add("--nu", type=float, help="viscosity, without which there are only the learned models")
     add("--t-start", type=float, help="leave out earlier snapshots")
     add("--train-end", type=float, help="build the basis and tune up to this time alone")
     add("--overwrite", action="store_true", help="replace the run in DIR")
@@ -38,7 +38,8 @@ def add_flags(command: argparse.ArgumentParser) -> None:
     add("--cells", metavar=_SOURCE, help="the nodes of each cell, counting from 0 or 1")
     add("--mesh", metavar="FILE", help="or a mesh file whose nodes are in the snapshots' order")
     add("--mass", metavar=_SOURCE, help="or a mass matrix, for a POD alone")
-    add("--periodic", action=argparse.BooleanOptionalAction, help="whether a 1D grid's ends join")
+    add("--periodic", action=argparse.BooleanOptionalAction, help="whether opposite sides join")
+    add("--periodic-in", dest="periodic", metavar="AXES", help="or along which axes, as in xy")
     add("--decimal", choices=["point", "comma"], help="a table's decimal mark")
     add(
         "--labels",
@@ -46,7 +47,21 @@ def add_flags(command: argparse.ArgumentParser) -> None:
         help="whether a table's first row and column hold coordinates",
     )
 
+    add = command.add_argument_group("what drives the flow").add_argument
+    add("--force", metavar="FX[,FY[,FZ]]", help="a body force, as formulas in x, y, z and t")
+    add("--pressure-drop", metavar="FORMULA", help="from inlet to outlet, over the density, in t")
+    add("--inlet", metavar="PLACE", help='where it acts: a patch, x=0 or "x < 0.1"')
+    add(
+        "--dirichlet",
+        action="append",
+        metavar="[NAME:]PLACE",
+        help="where values that change in time are prescribed, or none (default: find out)",
+    )
+
 
 def execute(file: str, out: str | None, **options: Any) -> Outcome:
     summary = adrom.run_import(file, output_folder(file, out), **options)
-    return Outcome(summary, tables.as_text(tables.facts(summary)))
+    shown = summary | {"inputs": ", ".join(summary["inputs"])}
+    return Outcome(
+        summary, tables.as_text(tables.facts({k: v for k, v in shown.items() if v != ""}))
+    )

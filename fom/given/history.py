@@ -1,0 +1,67 @@
+"""How each row of given snapshots changes in time, gathered in one pass and in little memory."""
+
+import numpy as np
+
+from fom.backend.libraries import MPI
+from fom.given.problem import round_off
+from fom.spaces.space import Space
+
+SKETCHES = 10
+
+
+class History:
+    """Watches the rows from snapshot to snapshot. Its properties are collective.
+
+    Args:
+        precision: The type that the snapshots had at their source.
+
+    Attributes:
+        first: (rows,) the first snapshot.
+        change: (rows,) the largest distance from it.
+    """
+
+    def __init__(self, space: Space, precision: np.dtype) -> None:
+        self.space, self._precision, self.count = space, precision, 0
+        self.first, self.change, self._sum = np.zeros((3, len(space.rows)))
+        self._sketch, self._factor_sums = np.zeros((SKETCHES, len(space.rows))), np.zeros(SKETCHES)
+        self._generator = np.random.default_rng(0)
+
+    def observe(self, rows: np.ndarray) -> None:
+        if self.count == 0:
+            self.first = rows.astype(float)
+        moved, factors = rows - self.first, self._generator.standard_normal(SKETCHES)
+        for combination, factor in zip(self._sketch, factors, strict=True):
+            combination += factor * moved
+        self._factor_sums += factors
+        self._sum += moved
+        np.maximum(self.change, np.abs(moved), out=self.change)
+        self.count += 1
+
+    @property
+    def mean(self) -> np.ndarray:
+        return self.first + self._sum / self.count
+
+    @property
+    def sketch(self) -> np.ndarray:
+        """(rows, SKETCHES) random combinations of the snapshots less their mean.
+
+        Any set of rows has here the rank that it has in time, up to SKETCHES, and an entry is of
+        the size of its row's standard deviation.
+        """
+        centred = self._sketch - np.outer(self._factor_sums, self._sum / self.count)
+        return centred.T / np.sqrt(self.count)
+
+    @property
+    def tolerance(self) -> float:
+        """Values that differ by no more are equal."""
+        size, change = self.largest(np.abs(self.first)), self.largest(self.change)
+        return round_off(size + change, change, self._precision)
+
+    def steady_values(self, candidates: np.ndarray) -> np.ndarray:
+        """(rows,) the value of each candidate that keeps it, and NaN in all other rows."""
+        tolerance = self.tolerance
+        values = np.where(np.abs(self.first) <= tolerance, 0.0, self.first)
+        return np.where(candidates & (self.change <= tolerance), values, np.nan)
+
+    def largest(self, values: np.ndarray) -> float:
+        return self.space.comm.allreduce(float(values.max(initial=0)), MPI.MAX)
