@@ -64,7 +64,7 @@ def take_sample(data: Dataset) -> tuple[Dataset, Sample]:
         data = replace(data, values=kept)
 
     is_blank = given < np.median(given[given > 0]) / 2 if given.any() else given == 0
-    for index in np.flatnonzero(is_blank):
+    for index in np.flatnonzero(is_blank).tolist():
         misses -= np.isnan(data.values[index]).any(axis=1)
     data = _without(data, is_blank)
     is_masked = misses > len(data.values) / 2
