@@ -53,7 +53,8 @@ def resolve(
     left = edges[piece] + within * width
     latest = np.append(np.nextafter(edges[1:-1], -np.inf), edges[-1])
     narrowest = _NARROWEST * np.abs(edges[[0, -1]]).max()
-    low, high, done = np.inf, -np.inf, []
+    low, high = np.inf, -np.inf
+    done: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
     while len(left):
         if len(left) + sum(len(part[0]) for part in done) > _MOST_CELLS:
             raise _too_fast(name, edges)

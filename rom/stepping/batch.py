@@ -1,6 +1,7 @@
 """Sees which runs can be stepped together, and shares them among threads."""
 
 import contextlib
+import os
 import threading
 from collections import deque
 from collections.abc import Iterator
@@ -9,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from rom.checks import require_count
 from rom.models.model import Model
 from rom.stepping.compilation import compiled_stepper, has_wide_registers
 from rom.stepping.packing import LINE, Tensor
@@ -23,9 +25,14 @@ type _Job = tuple[dict[int, Member], int, Steps, Scheme]  # members by their pla
 
 
 class Batch:
-    """Runs are added one by one. Whichever group one joins, its result is the same."""
+    """Runs are added one by one. Whichever group one joins, its result is the same.
 
-    def __init__(self) -> None:
+    Args:
+        keeps_tables: For further runs of the same models. Otherwise a table goes with its last job.
+    """
+
+    def __init__(self, keeps_tables: bool = False) -> None:
+        self._keeps_tables = keeps_tables
         self._alike: dict[tuple[Steps, Scheme, Any], dict[Tensor, dict[int, Member]]] = {}
         self._steps: dict[Any, Steps] = {}
         self._tensors: dict[Any, Tensor] = {}
@@ -59,14 +66,16 @@ class Batch:
         family[self._count] = Member(model, tensor, start, noise, seed, axes)
         self._count += 1
 
-    def run(self, threads: int) -> list[Result]:
+    def run(self, threads: int | None) -> list[Result]:
         """The results in the order of adding. This empties the batch."""
+        threads = require_count("threads", _default_threads() if threads is None else threads, 1)
         for number in {tensor.dtype.name for tensor in self._tensors.values()}:
             compiled_stepper(number)  # on this thread, which Ctrl-C can stop
         jobs = (job for key in self._alike for job in _jobs(*key[:2], self._alike[key], threads))
         waiting = deque(sorted(jobs, key=lambda job: -job[1]))
-        for held in self._alike, self._tensors, self._stepped:  # a table goes with its last job
-            held.clear()
+        count, self._count, self._alike = self._count, 0, {}
+        if not self._keeps_tables:
+            self._tensors, self._stepped = {}, {}
         results: dict[int, Result] = {}
         stopped = threading.Event()
 
@@ -96,7 +105,7 @@ class Batch:
                         other.result()
                 finally:
                     stop()
-        return [results[index] for index in range(self._count)]
+        return [results[index] for index in range(count)]
 
     def _as_stepped(
         self, model: Model, steps: Steps, scheme: Scheme
@@ -160,3 +169,8 @@ def _next(waiting: deque[_Job]) -> _Job | None:
     with contextlib.suppress(IndexError):
         return waiting.popleft()
     return None
+
+
+def _default_threads() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return int(os.environ.get("NUMBA_NUM_THREADS") or cores or 1)

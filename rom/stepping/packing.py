@@ -20,13 +20,13 @@ def panel_widths(itemsize: int) -> range:
 
 
 class Layout(NamedTuple):
-    """The shape of a `Table`: `count` entries of z, and `y_count` of y."""
+    """The shape of a `Table`: `z_count` entries of z, and `y_count` of y."""
 
     lanes: int
     width: int
     panels: int
     own: int
-    count: int
+    z_count: int
     y_count: int
 
 

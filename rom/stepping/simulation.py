@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import os
+import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -23,6 +23,19 @@ from rom.stepping.schemes import SCHEMES
 
 _MOST_STEPS = 1e11
 _MOST_NUMBERS = 2**29  # in a trajectory: 4 GB
+_EULER_ERROR = 0.03  # of a run's spread, above which the default scheme is warned of
+_SCREENED_MEMBERS, _SCREENED_TIMES = 4, 128
+
+logger = logging.getLogger("adrom")
+
+
+class _Default(str):
+    """A scheme that the caller did not choose."""
+
+    __slots__ = ()
+
+
+_EULER = _Default("forward-euler")
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +47,8 @@ class Trajectory:
         states: (T, r) of w, which for ED and AD is the filtered field.
         diverged_at: The time of the blow-up, or None.
         online_seconds: Of the stepping alone.
+        settled, period: Whether `run_until_settled` found a steady state or a limit cycle, and
+            the cycle's period.
     """
 
     model: Model
@@ -41,6 +56,8 @@ class Trajectory:
     states: np.ndarray
     diverged_at: float | None
     online_seconds: float
+    settled: bool = False
+    period: float | None = None
 
     @property
     def diverged(self) -> bool:
@@ -50,6 +67,16 @@ class Trajectory:
     def coefficients(self) -> np.ndarray:
         """(T, r) of the model's estimate of the unfiltered field."""
         return self.states @ self.model.decode.T
+
+    @property
+    def spread(self) -> float:
+        """The root mean square L² distance from its own mean: the scale of a step's error."""
+        return _spread(self.coefficients)
+
+    def distance(self, other: Trajectory) -> float:
+        """The root mean square L² distance to a run at the same times. Infinite after a blow-up."""
+        squares = np.sum((self.coefficients - other.coefficients) ** 2, axis=1)
+        return np.inf if self.diverged or other.diverged else float(np.sqrt(squares.mean()))
 
     def outputs(self, names: Iterable[str] | None = None) -> dict[str, np.ndarray]:
         """Series of "time", and of `names` or all of "kinetic_energy", "drag", "lift" and so on."""
@@ -66,7 +93,8 @@ class Simulation:
         dt: The step. An interval that it does not divide takes equal, shorter steps, and a step
             is cut where an input jumps or kinks.
         scheme: "forward-euler", which is of first order, "rk4", or "exponential-rk4", which
-            integrates the viscous term exactly. `choose_step` picks the scheme and the step.
+            integrates the viscous term exactly. `choose_step` picks the scheme and the step. Where
+            none is named and the default is inaccurate, a run logs a warning.
         noise: η is uniform on [0, noise), drawn anew each step. One amplitude, or (r,) of them:
             a negative one has the effect of flipping that mode's sign.
     """
@@ -75,7 +103,7 @@ class Simulation:
     initial: np.ndarray
     times: np.ndarray
     dt: float
-    scheme: str = "forward-euler"
+    scheme: str = _EULER
     noise: float | np.ndarray = 0.0
     seed: int = 0
 
@@ -111,6 +139,13 @@ class Simulation:
         """Step through `times`, after any `changes` that `changed` takes."""
         return run_batch([self.changed(**changes) if changes else self], 1)[0]
 
+    def with_rk4(self) -> Simulation:
+        """The same work with RK4, whose error is then far below forward Euler's."""
+        changed = self.changed(scheme="rk4")
+        if self.model.after_step is not None or np.any(self.noise):
+            return changed  # these act once a step
+        return changed.changed(dt=max(self.dt, min(4 * self.dt, changed.stability_limit() / 2)))
+
     def stability_limit(self) -> float:
         """The Δt past which the scheme amplifies what the viscous term damps."""
         viscous = self.model.nu * self.model.viscous[:, : self.model.modes]
@@ -127,18 +162,45 @@ def run_batch(simulations: Sequence[Simulation], threads: int | None = None) -> 
     Each result is exactly that of `Simulation.run`, whatever `threads` is. By default that is
     NUMBA_NUM_THREADS, or the cores that this process may use.
     """
-    threads = require_count("threads", _default_threads() if threads is None else threads, 1)
     batch, times = Batch(), [np.ascontiguousarray(each.times, dtype=float) for each in simulations]
     for each, own in zip(simulations, times, strict=True):
         start, scheme = each.model.encode @ each.initial, SCHEMES[each.scheme]
         batch.add(each.model, start, own, each.dt, scheme, each.noise, int(each.seed))
     results = zip(simulations, times, batch.run(threads), strict=True)
-    return [Trajectory(each.model, own, *result) for each, own, result in results]
+    runs = [Trajectory(each.model, own, *result) for each, own, result in results]
+    _check_default_scheme(simulations, runs)
+    return runs
 
 
-def _default_threads() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return int(os.environ.get("NUMBA_NUM_THREADS") or cores or 1)
+def _check_default_scheme(simulations: Sequence[Simulation], runs: list[Trajectory]) -> None:
+    """Warn where forward Euler was not chosen, and RK4 gives another answer."""
+    for each, run in zip(simulations[:_SCREENED_MEMBERS], runs, strict=False):
+        if isinstance(each.scheme, _Default) and _euler_may_miss(run, each.dt):
+            better = each.with_rk4().run()
+            if not better.diverged and run.distance(better) > _EULER_ERROR * better.spread:
+                miss = f"is {run.distance(better) / better.spread:.0%} of the run's spread off"
+                logger.warning(
+                    f"The default scheme, forward Euler, {'diverges' if run.diverged else miss} at "
+                    f'dt = {each.dt:g}. Pass scheme="rk4", or use rom.choose_step.'
+                )
+            return
+
+
+def _euler_may_miss(run: Trajectory, dt: float) -> bool:
+    """Whether the steps' errors, Δt²/2 ‖w''‖ each, add up to enough to pay for a second run."""
+    if run.diverged or len(run.times) < 3:
+        return run.diverged
+    kept = slice(None, None, 1 + len(run.times) // _SCREENED_TIMES)
+    times, states = run.times[kept], run.states[kept]
+    slopes = (states[1:] - states[:-1]) / (times[1:] - times[:-1])[:, None]
+    turns = np.sqrt(np.square(slopes[1:] - slopes[:-1]).sum(axis=1))
+    return dt / 2 * turns.sum() > _EULER_ERROR * _spread(states)
+
+
+def _spread(rows: np.ndarray) -> float:
+    """A run that is all but still is measured against a thousandth of its size."""
+    mean = rows.sum(axis=0) / len(rows)
+    return max(np.linalg.norm(rows - mean) / len(rows) ** 0.5, 1e-3 * np.linalg.norm(mean)).item()
 
 
 def until(times: np.ndarray, t_end: float) -> np.ndarray:

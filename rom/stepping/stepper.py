@@ -37,7 +37,7 @@ def step_together(
     members: Sequence[Member], lanes: int, steps: Steps, scheme: Scheme, goes_on: Callable[[], bool]
 ) -> list[Result]:
     """Run at most `lanes` members. The results mean nothing once `goes_on` has said no."""
-    chosen = np.arange(lanes) % len(members)  # spare lanes repeat a member
+    chosen = [lane % len(members) for lane in range(lanes)]  # spare lanes repeat a member
     tensor, models = members[0].tensor, [members[index].model for index in chosen]
     r, n = models[0].linear.shape
 
@@ -52,8 +52,8 @@ def step_together(
         keys = np.array([seed.generate_state(1, np.uint64)[0] for seed in seeds])[chosen]
     if scheme.is_exponential:
         rates = in_lanes([each.model.nu * each.axes.rates for each in members if each.axes])
-    tables = tensor.tables([members[index].tensor for index in chosen], models, len(noise) > 0)
-    tables += (tensor.after_step(models),)
+    tensors = [members[index].tensor for index in chosen]
+    tables = *tensor.tables(tensors, models, len(noise) > 0), tensor.after_step(models)
     longest = max(n, *(max(t.layout.width * t.layout.panels, t.layout.y_count) for t in tables))
     work = _rows(_WORK_ROWS, n * lanes, np.dtype(float))
     scratch = _rows(_SCRATCH_ROWS, longest * lanes, tensor.dtype)

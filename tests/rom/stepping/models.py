@@ -33,3 +33,17 @@ def riccati():
     model = random_model(1)
     quadratic, zero = np.array([[[1.0, 0], [0, 0]]]), np.zeros((1, 2))
     return replace(model, linear=zero, viscous=zero, quadratic=quadratic)
+
+
+def wake(growth, frequency=2 * np.pi, amplitudes=None):
+    """A mean-field model of shedding, with ν = 1 − growth. Its cycle has the radius √growth.
+
+    x' = (growth − z) x − ω y, y' = (growth − z) y + ω x, z' = 5 (x² + y² − z) + Σ s.
+    """
+    model = random_model(3, amplitudes=amplitudes).with_nu(1 - growth)
+    linear, viscous, quadratic = (0 * a for a in (model.linear, model.viscous, model.quadratic))
+    linear[:, :3] = [[1, -frequency, 0], [frequency, 1, 0], [0, 0, -5]]
+    linear[2, 4 : 4 + model.amplitudes.count] = 1
+    viscous[[0, 1], [0, 1]] = quadratic[[0, 1], 2, [0, 1]] = -1
+    quadratic[2, [0, 1], [0, 1]] = 5
+    return replace(model, linear=linear, viscous=viscous, quadratic=quadratic)
