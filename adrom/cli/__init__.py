@@ -5,7 +5,6 @@ import gc
 from collections.abc import Sequence
 
 from adrom.cli.parser import parse
-from adrom.cli.session import run_session
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -13,4 +12,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # Scanning Numba's and DOLFINx's objects, as they load and at exit, is 30% of a short command.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
-    return run_session(parse(arguments), owns_process=arguments is None)
+    parsed = parse(arguments)
+    from adrom.cli.session import run_session  # which --help does without
+
+    return run_session(parsed, owns_process=arguments is None)
