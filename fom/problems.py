@@ -11,11 +11,12 @@ from fom.flow.problem import Flow
 from fom.given.problem import GivenData
 from fom.spaces.mesh_data import MeshData, create_line_mesh
 from fom.storage.store import Store
+from fom.timeloop.schedule import Schedule
 
 if TYPE_CHECKING:
     from fom.spaces.mesh import Domain
     from fom.spaces.physics import Physics
-    from fom.timeloop.march import Stepper
+    from fom.timeloop.stepper import Stepper
 
 
 def create_mesh(problem: Burgers | Flow) -> MeshData:
@@ -25,6 +26,20 @@ def create_mesh(problem: Burgers | Flow) -> MeshData:
     from fom.flow import meshes
 
     return meshes.create_mesh(problem)
+
+
+def settle_step(problem: Burgers | Flow, schedule: Schedule) -> Schedule:
+    """The schedule with a number in place of "auto", for the problems with no step control."""
+    if schedule.dt != "auto":
+        return schedule
+    if isinstance(problem, Flow):
+        return schedule.with_step_up_to(np.inf) if problem.scheme == "steady" else schedule
+    # A first-order scheme changes ν by u² Δt/2, which this keeps to 5%.
+    speed, width = np.abs(problem.initial_values()).max(), np.diff(problem.nodes()).min()
+    accurate = min(problem.nu / speed**2, width / speed) / 10 if speed else np.inf
+    diffusive = np.ptp(problem.interval) ** 2 / problem.nu / 1000
+    longest = min(problem.stability_limit() / 2, accurate, diffusive, schedule.spacing / 10)
+    return schedule.with_step_up_to(float(longest))
 
 
 def create_stepper(problem: Burgers | Flow, domain: Domain, dt: float) -> Stepper:

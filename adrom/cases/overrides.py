@@ -10,11 +10,12 @@ from adrom.cases.case import Case
 from adrom.cases.parameters import Parameter, names_in
 from adrom.cases.schema import build, to_table
 from fom.errors import InputError
+from fom.problems import settle_step
 from fom.timeloop.schedule import Schedule
 from rom.checks import require_known
 
 _PROBLEM_KEYS = ("nu", "cells", "scheme")
-_TIME_KEYS = ("dt", "t_end", "snapshots", "snapshot_start")
+_TIME_KEYS = ("dt", "t_end", "snapshots", "snapshot_start", "fixed_step")
 _FREE_ON_RESUME = ("name", "description", "rom", "formulas")
 
 logger = logging.getLogger("adrom")
@@ -33,10 +34,11 @@ def overridden(case: Case, overrides: dict[str, Any]) -> Case:
         table["flow"]["convection"] = case.flow.convection
     schedule = _changed_schedule(case.time, _only(overrides, _TIME_KEYS))
     table["time"] = to_table(schedule)
-    spacing = schedule.snapshot_steps.step * schedule.dt
+    spacing = schedule.spacing
     if schedule != case.time and (case.rom.train_end or 0) < schedule.snapshot_start + 2 * spacing:
         table["rom"].pop("train_end", None)
-    return build(Case, table)
+    case = build(Case, table)
+    return replace(case, time=settle_step(case.problem, schedule))
 
 
 def resumed(
@@ -72,6 +74,8 @@ def resumed(
         logger.info(f"This run is set to end at t = {stored.time.t_end:g}, and keeps that end.")
     if wanted.get("time.snapshots") in (first["snapshots"], schedule.snapshots):
         del wanted["time.snapshots"]
+    if wanted.get("time.dt") == "auto" and not stored.time.fixed_step:
+        wanted["time.dt"] = settle_step(stored.problem, replace(stored.time, dt="auto")).dt
     for key, value in wanted.items():
         if key.split(".")[0] not in _FREE_ON_RESUME and value != old.get(key):
             raise _refusal(key, value, old.get(key))
@@ -118,13 +122,13 @@ def _changed_schedule(old: Schedule, changes: dict[str, Any]) -> Schedule:
 
 def _with_spacing_of(old: Schedule, span: Schedule) -> Schedule:
     """Where the old count does not fit a new end, the old spacing may, counted back from it."""
-    steps = span.snapshot_steps.step
-    stride = min(steps, max(1, round(old.snapshot_steps.step * old.dt / span.dt)))
+    steps, dt = span.snapshot_steps.step, span.largest_step
+    stride = min(steps, max(1, round(old.spacing / dt)))
     parts, rest = divmod(steps, stride)
     if rest and not old.snapshot_start:  # this case wants its first snapshot at t = 0
         raise InputError("the spacing does not fit")
-    start = (span.snapshot_steps.start + rest) * span.dt
-    logger.info(f"Keeping {parts + 1} snapshots, {stride * span.dt:g} apart, from t = {start:g}.")
+    start = (span.snapshot_steps.start + rest) * dt
+    logger.info(f"Keeping {parts + 1} snapshots, {stride * dt:g} apart, from t = {start:g}.")
     return replace(span, snapshots=parts + 1, snapshot_start=start)
 
 

@@ -7,4 +7,5 @@ def as_computed(table: dict[str, Any]) -> dict[str, Any]:
     """A run record's case, with the numerics of format 1 where it does not name its own."""
     if "flow" not in table or "convection" in table["flow"]:
         return table
-    return table | {"flow": table["flow"] | {"convection": "convective"}}
+    flow, time = table["flow"] | {"convection": "convective"}, table["time"] | {"fixed_step": True}
+    return table | {"flow": flow, "time": time}

@@ -1,5 +1,6 @@
 """The full-order run."""
 
+import logging
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,6 +14,10 @@ from adrom.support.progress import progress
 from fom.backend.parallel import from_root, on_root
 from fom.errors import SolverError
 from fom.problems import create_mesh, create_stepper
+
+_TICKS = 1000  # of the progress bar
+
+logger = logging.getLogger("adrom")
 
 
 def run_dns(
@@ -31,10 +36,12 @@ def run_dns(
         resume: Continue the run in `out` if there is one. A later `t_end` extends it.
         overwrite: Replace the run in `out`.
         parameters: Values for some of the case's [parameters].
-        overrides: nu, cells, scheme, dt, t_end, snapshots or snapshot_start.
+        overrides: nu, cells, scheme, dt (a number or "auto"), t_end, snapshots,
+            snapshot_start or fixed_step.
 
     Returns:
-        "dofs", "steps", "seconds", "snapshots", "ranks", "parameters", and a flow's forces.
+        "dofs", "steps", "seconds", "snapshots", "ranks", "parameters", "warnings", and an
+        unsteady flow's "dt_min" and "dt_max", and its forces.
     """
     given, run = load_case(case), as_run(out)
     overrides = {key: value for key, value in overrides.items() if value is not None}
@@ -68,7 +75,7 @@ def _create_stepper(case: Case, run: RunFolder, mesh: Any) -> Any:
     from fom.spaces.mesh import distribute
 
     assert case.time is not None
-    stepper = create_stepper(case.problem, distribute(mesh, run.comm), case.time.dt)
+    stepper = create_stepper(case.problem, distribute(mesh, run.comm), case.time.first_step)
     count = case.time.snapshots
 
     def require_room() -> None:
@@ -85,14 +92,24 @@ def _march(run: RunFolder, stepper: Any) -> dict[str, Any]:
     schedule = run.case.time
     assert schedule is not None
     try:
-        with progress("DNS", schedule.steps, run.comm) as report_done:
-            seconds = march(stepper, schedule, run.store, report_done)
+        with progress("DNS", _TICKS, run.comm) as report_done:
+            steps, seconds, warnings = march(
+                stepper,
+                schedule,
+                run.store,
+                lambda t: report_done(int(_TICKS * t / schedule.t_end)),
+            )
     except SolverError as error:
         run.update(status=str(error))
         raise
-    summary = {"dofs": stepper.dofs, "steps": schedule.steps, "seconds": seconds}
+    summary = {"dofs": stepper.dofs, "steps": steps, "seconds": seconds}
     summary |= {"snapshots": schedule.snapshots, "ranks": run.comm.size}
     summary |= {"parameters": run.case.values}
-    summary |= run.case.problem.summarise(run.series())
+    series = run.series()
+    if "dt" in series:
+        summary |= {"dt_min": float(series["dt"].min()), "dt_max": float(series["dt"].max())}
+    summary |= run.case.problem.summarise(series) | {"warnings": warnings}
+    for warning in warnings:
+        logger.warning(warning)
     run.update(status="finished", dns=summary)
     return summary

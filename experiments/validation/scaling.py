@@ -37,7 +37,7 @@ def _measure(cells: int, folder: Path) -> dict[str, float]:
     """The first steps of `cylinder-3d`, at the CFL number of the built-in case."""
     case = load_case("cylinder-3d")
     assert case.flow is not None and case.time is not None
-    dt = case.time.dt * case.flow.cells / cells
+    dt = case.time.largest_step * case.flow.cells / cells
     solver = replace(case.flow.solver, method="iterative")
     case = replace(case, flow=replace(case.flow, cells=cells, solver=solver))
     result = run_dns(case, folder, dt=dt, t_end=_STEPS * dt, snapshot_start=0.0, snapshots=2)

@@ -62,6 +62,11 @@ class Operators:
         return Operator(self.velocity_matrix(1, 0))
 
     @cached_property
+    def volume(self) -> float:
+        ones = np.ones(self.velocity_size)
+        return self.dot(ones, self.mass @ ones) / self.dimension
+
+    @cached_property
     def pressure_weights(self) -> np.ndarray:
         """w with w·p the mean of the pressure over the domain."""
         integrals = Operator(self.pressure_matrix(1, 0)) @ np.ones(self.pressure_size)

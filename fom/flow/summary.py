@@ -5,7 +5,7 @@ import numpy as np
 from fom.flow.settings import Forces
 
 PERIODS = 10  # at most so many of the last shedding periods make up the developed flow
-LEAST_AMPLITUDE = 1e-4  # a lift coefficient that varies by less is noise, not shedding
+LEAST_AMPLITUDE = 3e-5  # of the force: a lift that varies by less is noise, not shedding
 
 
 def summarise_series(
@@ -27,20 +27,22 @@ def summarise_series(
         return summary
 
     window = time >= time[0] + 0.1 * (time[-1] - time[0])
-    starts = _period_starts(time, series["lift"])
+    force = np.hypot(series["drag"][-1], series["lift"][-1])
+    starts = _period_starts(time, series["lift"], LEAST_AMPLITUDE * force)
     if len(starts):
         window = time >= starts[0]
         summary["strouhal"] = forces.length / (forces.velocity * float(np.diff(starts).mean()))
-    return summary | {f"{name}_max": _peak(series[name][window]) for name in ("drag", "lift")}
+    return summary | {f"{n}_max": _peak(time[window], series[n][window]) for n in ("drag", "lift")}
 
 
-def _period_starts(time: np.ndarray, lift: np.ndarray) -> np.ndarray:
+def _period_starts(time: np.ndarray, lift: np.ndarray, noise: float) -> np.ndarray:
     """When the lift rises through its mean in the run's second half; empty unless it sheds."""
     late = time >= (time[0] + time[-1]) / 2
     if late.sum() < 8:
         return np.empty(0)
-    time, lift = time[late], lift[late] - lift[late].mean()
-    band = max(0.5 * lift.std(), LEAST_AMPLITUDE)
+    time, weights = time[late], np.gradient(time[late])  # the times may be uneven
+    lift = lift[late] - np.average(lift[late], weights=weights)
+    band = max(0.5 * np.sqrt(np.average(lift**2, weights=weights)), noise)
     # A period counts only if the lift crosses the whole band, so ripples about the mean do not.
     outside = np.flatnonzero(np.abs(lift) > band)
     risen = outside[1:][(lift[outside[:-1]] < 0) & (lift[outside[1:]] > 0)]
@@ -54,10 +56,12 @@ def _period_starts(time: np.ndarray, lift: np.ndarray) -> np.ndarray:
     return np.empty(0) if has_died_away else starts
 
 
-def _peak(values: np.ndarray) -> float:
+def _peak(time: np.ndarray, values: np.ndarray) -> float:
     """The maximum, through a parabola where it lies between samples."""
     k = int(values.argmax())
     if k in (0, len(values) - 1):
         return float(values[k])
-    before, top, after = values[k - 1 : k + 2]
-    return float(top + (after - before) ** 2 / (8 * (2 * top - before - after)))
+    before, after = np.diff(time[k - 1 : k + 2])
+    rising, falling = np.diff(values[k - 1 : k + 2]) / (before, after)
+    slope = (after * rising + before * falling) / (before + after)
+    return float(values[k] + slope**2 * (before + after) / (4 * (rising - falling)))

@@ -1,80 +1,103 @@
 """Backward differences for the Stokes terms, with the convecting velocity extrapolated."""
 
 import math
+from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
-from fom.backend.libraries import dolfinx
+from fom.backend.libraries import PETSc, dolfinx
 from fom.errors import SolverError
 from fom.flow.discretisation import Discretisation
 from fom.flow.outputs import Outputs
+from fom.flow.stokes import StokesSolver
+from fom.signals import Signal
 from fom.spaces.space import Space
+from fom.timeloop.stepper import Trial
 
-# For each scheme: Δt u'ⁿ⁺¹ ≈ a uⁿ⁺¹ − Σ b_k uⁿ⁻ᵏ and uⁿ⁺¹ ≈ Σ e_k uⁿ⁻ᵏ, as (a, b, e).
+# For each scheme: Δt u'ⁿ⁺¹ ≈ a uⁿ⁺¹ − Σ b_k uⁿ⁻ᵏ, and uⁿ⁺¹ ≈ Σ e_k uⁿ⁻ᵏ to the scheme's order and
+# to the next, as (a, (b, e, e)).
 _SCHEMES = {
-    "bdf2": (3 / 2, (2, -1 / 2), (2, -1)),
-    "bdf3": (11 / 6, (3, -3 / 2, 1 / 3), (3, -3, 1)),
+    "bdf2": (3 / 2, ((2, -1 / 2, 0), (2, -1, 0), (3, -3, 1))),
+    "bdf3": (11 / 6, ((3, -3 / 2, 1 / 3, 0), (3, -3, 1, 0), (4, -6, 4, -1))),
 }
+_REST = 1e-9  # a Reynolds number below which a flow is at rest, and has no error to control
 
 
 class UnsteadyStepper:
     """(a/Δt M + ν S) uⁿ⁺¹ + Gᵀpⁿ⁺¹ = M (f + Σ b_k uⁿ⁻ᵏ/Δt) − N(Σ e_k uⁿ⁻ᵏ) and G uⁿ⁺¹ = 0.
 
-    The matrix never changes, and every velocity is discretely divergence-free.
+    The matrix changes only with Δt, and every velocity is discretely divergence-free. This is a
+    `VariableStepper`, which documents its methods.
     """
 
+    trial: Trial
+    _solver: StokesSolver
+    _measure: Outputs
+
     def __init__(self, discretisation: Discretisation, dt: float) -> None:
-        self._problem, self._dt = discretisation, dt
+        self._problem, flow = discretisation, discretisation.flow
         self._operators = operators = discretisation.operators
         self.space, self.dofs = operators.velocity, operators.dofs
-        lead, differences, extrapolation = _SCHEMES[discretisation.flow.scheme]
-        self._substep = dt / lead  # the matrix is that of a backward Euler step this long
-        self._differences, self._extrapolation = (
-            np.array(differences) / dt,
-            np.array(extrapolation, float),
-        )
-        self._solver = discretisation.create_solver(lead / dt, discretisation.flow.nu, "steps")
+        self._lead, weights = _SCHEMES[flow.scheme]
+        self._weights = np.array(weights, float)
+        self.order, self.cfl_limit = self._weights.shape[1] - 1, flow.cfl_limit
+        self.drives: Sequence[Signal] = flow.amplitudes()
+        self._rest = _REST * flow.nu / operators.volume ** (1 / operators.dimension)
+        self.dt = 0.0
+        self.set_step(dt)
+        self.noise = 100 * flow.solver.tolerance if self._solver.is_iterative else 0.0
 
         self._velocity = dolfinx.fem.Function(self.space.V)
         self.solution = self._velocity.x.petsc_vec
         # Newest first, with room for ghosts, as a checkpoint needs.
-        self._velocities = np.zeros((len(differences), len(self._velocity.x.array)))
+        self._velocities = np.zeros((self.order + 1, len(self._velocity.x.array)))
         pressure_map = operators.pressure.V.dofmap.index_map
         self._pressures = np.zeros((2, pressure_map.size_local + pressure_map.num_ghosts))
         self._u = self._velocities[:, : operators.velocity_size]
         self._p = self._pressures[:, : operators.pressure_size]
-        self._measure = Outputs(discretisation, self._solver)
         self._outputs: dict[str, float] = {}
-
-        # The nearest velocity, in the matrix's norm, that is divergence-free and fits the boundary.
-        given = discretisation.initial_velocity.at(0.0)
-        self._u[0], _ = self._solve(self._solver.momentum @ given, 0.0, given, self._p[0])
-        self._publish()
+        self.reset()
 
     def advance(self, step: int) -> None:
         if step == 1:
-            self._start()
-        t, problem = step * self._dt, self._problem
-        guess = self._extrapolation @ self._u
-        convection, rate = problem.transport(guess)
-        cfl = self._dt * max(self._operators.comm.allgather(rate))
-        if cfl > problem.flow.cfl_limit:
+            self.start(0.0, math.inf)
+        t = step * self.dt
+        if (cfl := self.attempt(t).cfl) > self.cfl_limit:
             raise SolverError(
                 f"The CFL number reached {cfl:.3g} at t = {t:g}, past the limit of "
-                f"{problem.flow.cfl_limit:g}. Lower dt. If the number grows at any dt, refine "
-                "the mesh, or set damp_backflow = true where vortices cross an outflow"
+                f"{self.cfl_limit:g} for a fixed step. Lower dt. If the number grows at any dt, "
+                "refine the mesh, or set damp_backflow = true where vortices cross an outflow"
             )
-        inertia = self._differences @ self._u
-        load = self._operators.mass @ (inertia + problem.body_force.at(t)) - convection
+        self.accept()
+
+    def attempt(self, t: float) -> Trial:
+        problem = self._problem
+        inertia, guess, prediction = self._weights @ self._u
+        convection, rate = problem.transport(guess)
+        if (cfl := self.dt * self._largest(rate)[0]) > self.cfl_limit:
+            self.trial = self.trial._replace(cfl=cfl)
+            return self.trial
+        force = problem.body_force.at(t)
+        load = self._operators.mass @ (inertia / self.dt + force) - convection
         u, p = self._solve(load, t, guess, 2 * self._p[0] - self._p[1])
+        self._attempted, self._guess, self._before = (t, load, u, p), guess, self._u[0].copy()
+        # A force that the pressure balances leaves a velocity of round-off, which is no scale.
+        speed = max(_size(u), self.dt * _size(force) if problem.flow.body_force else 0.0)
+        self.trial = Trial(cfl, *self._largest(_size(u - prediction), max(speed, self._rest)))
+        return self.trial
+
+    def accept(self) -> None:
+        t, load, u, p = self._attempted
         with np.errstate(over="ignore", invalid="ignore"):  # reported just below
-            self._outputs = self._measure(load, u, p) | {"cfl": cfl}
+            self._outputs = self._measure(load, u, p) | {"cfl": self.trial.cfl, "dt": self.dt}
         if not math.isfinite(self._outputs["kinetic_energy"]):
             raise SolverError(f"The flow blew up at t = {t:g}. Lower dt or refine the mesh")
         if self._solver.is_iterative:
             self._outputs["iterations"] = self._solver.iterations
         for history, newest in (self._u, u), (self._p, p):
-            history[1:] = history[:-1]
+            for k in range(len(history) - 1, 0, -1):
+                history[k] = history[k - 1]
             history[0] = newest
         self._publish()
 
@@ -86,23 +109,73 @@ class UnsteadyStepper:
         space = self._operators.pressure
         return velocities | {f"pressure_{k}": (space, p) for k, p in enumerate(self._pressures)}
 
-    def _start(self) -> None:
-        """Fill the history before t = 0 from a Taylor polynomial, with no second matrix.
+    def roughness(self) -> float:
+        (lower,) = self._largest(_size(self._attempted[2] - self._guess))
+        return self.trial.error / lower if lower else math.inf
 
-        Backward Euler steps of length τ give v₁ = u + τu' + τ²u'' and v₂ = u + 2τu' + 3τ²u'',
-        up to O(τ³), and so the derivatives.
+    def mean_change(self) -> float:
+        operators, change = self._operators, self._attempted[2] - self._before
+        return math.sqrt(operators.dot(change, operators.mass @ change) / operators.volume)
+
+    def set_step(self, dt: float) -> None:
+        if dt == self.dt:
+            return
+        if self.dt:  # free the old factors before the new ones are made
+            del self._solver, self._measure
+            PETSc.garbage_cleanup(self._operators.comm)
+        self.dt = dt
+        self._solver = self._problem.create_solver(self._lead / dt, self._problem.flow.nu, "steps")
+        self._measure = Outputs(self._problem, self._solver)
+
+    def respace(self, ratio: float, back: float) -> None:
+        for history in self._u, self._p:
+            ages = np.arange(len(history))
+            wanted = np.vander(back + ratio * ages, len(ages))
+            history[:] = wanted @ np.linalg.inv(np.vander(ages)) @ history
+
+    def reset(self) -> None:
+        """Take the admissible, divergence-free velocity nearest the given, in the matrix's norm."""
+        given = self._problem.initial_velocity.at(0.0)
+        self._p[:] = 0
+        self._u[0], _ = self._solve(self._solver.momentum @ given, 0.0, given, self._p[0])
+        self.trial = Trial(0.0, 0.0, *self._largest(_size(self._u[0])))
+        self._publish()
+
+    def jump(self, t: float) -> None:
+        self._follow_boundary(t)
+        self._publish()
+
+    def start(self, t: float, latest: float) -> None:
+        """Fill the history before t from a Taylor polynomial, with no second matrix.
+
+        The matrix is that of a backward Euler step of length τ. Two of them give
+        v₁ = u + τu' + τ²u'' and v₂ = u + 2τu' + 3τ²u'', up to O(τ³), and so the derivatives.
         """
-        start = self._u[0]
-        first = self._euler_step(start, self._substep)
-        second = self._euler_step(first, 2 * self._substep)
+        self._follow_boundary(t)
+        start, tau = self._u[0], self.dt / self._lead
+        first = self._euler_step(start, tau, min(t + tau, latest))
+        second = self._euler_step(first, tau, min(t + 2 * tau, latest))
         curvature = second - 2 * first + start
         slope = first - start - curvature
         for k in range(1, len(self._u)):
-            s = -k * self._dt / self._substep
+            s = -k * self._lead
             self._u[k] = start + s * slope + s**2 / 2 * curvature
+        self.trial = Trial(0.0, 0.0, *self._largest(_size(start)))
 
-    def _euler_step(self, before: np.ndarray, t: float) -> np.ndarray:
-        load = self._operators.mass @ (before / self._substep + self._problem.body_force.at(t))
+    def _follow_boundary(self, t: float) -> None:
+        """A pressure impulse carries a jump inside, as the change of least energy."""
+        u = self._u[0]
+        change = self._problem.boundary_values(t) - (u - self._problem.constraints.free_part(u))
+        size, speed = self._largest(_size(change), _size(u))
+        if size > 1e-9 * speed:
+            u += self._projector.solve(np.zeros_like(u), change, np.zeros_like(self._p[0]))[0]
+
+    @cached_property
+    def _projector(self) -> StokesSolver:
+        return self._problem.create_solver(1, 0)
+
+    def _euler_step(self, before: np.ndarray, tau: float, t: float) -> np.ndarray:
+        load = self._operators.mass @ (before / tau + self._problem.body_force.at(t))
         u = before
         for _ in range(2):  # the second pass makes the convection implicit to O(τ³)
             u, self._p[:] = self._solve(load - self._problem.transport(u)[0], t, u, self._p[0])
@@ -117,6 +190,15 @@ class UnsteadyStepper:
         except SolverError as error:
             raise SolverError(f"At t = {t:g}: {error}") from None
 
+    def _largest(self, *values: float) -> list[float]:
+        """The maximum of each over all ranks."""
+        comm = self._operators.comm
+        return list(values) if comm.size == 1 else np.max(comm.allgather(values), 0).tolist()
+
     def _publish(self) -> None:
         self._velocity.x.array[: self._operators.velocity_size] = self._u[0]
         self._velocity.x.scatter_forward()
+
+
+def _size(array: np.ndarray) -> float:
+    return float(np.abs(array).max(initial=0))

@@ -33,7 +33,8 @@ class Series:
         return np.array(self._values).reshape(-1, len(self.columns))
 
     def append(self, time: float, observed: dict[str, float]) -> None:
-        if not observed:
+        # A clock that changes its step may go over a fraction of one again.
+        if not observed or (self._values and time <= self._values[-len(self.columns)]):
             return
         if not self._values:
             self.columns = ["time", *observed]

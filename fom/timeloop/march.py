@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import json
 import time
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -12,97 +13,121 @@ from fom.backend.libraries import MPI
 from fom.backend.parallel import from_root
 from fom.backend.signals import stops_deferred
 from fom.errors import SolverError
-from fom.spaces.space import Space
 from fom.storage.arrays import open_arrays, write_arrays
 from fom.storage.series import Series
 from fom.storage.store import Store
+from fom.timeloop.control import ControlledClock
+from fom.timeloop.fixed import FixedClock, WatchedClock
 from fom.timeloop.schedule import Schedule
+from fom.timeloop.stepper import Stepper, VariableStepper
 
 # Work between checkpoints, as a multiple of what the last one cost.
 _WORK_PER_CHECKPOINT = 100
 
 
-class Stepper(Protocol):
-    """One problem's time scheme."""
+class Clock(Protocol):
+    """Chooses a stepper's steps."""
 
-    space: Space  # of the snapshot field
-    dofs: int  # all unknowns
-    solution: Any  # the snapshot field, a PETSc vector in space.V's layout
+    steps: int  # taken so far
 
-    def advance(self, step: int) -> None:
-        """Go from t = (step − 1) Δt to step Δt, or raise SolverError on every rank."""
+    @property
+    def snapshot(self) -> int | None:
+        """The index of the snapshot that is due now, if any."""
 
-    def observe(self) -> dict[str, float]:
-        """The quantities of the series after a step, the same on every rank."""
+    def begin(self) -> None:
+        """Settle the initial state of a run that has no checkpoint."""
 
-    def state(self) -> dict[str, tuple[Space, np.ndarray]]:
-        """The live local arrays that a restart needs. A resume overwrites them in place."""
+    def advance(self) -> tuple[float, int | None]:
+        """Take a step. Gives the time that it reached, and the `snapshot` that is due there."""
+
+    def memory(self) -> dict[str, Any]:
+        """What `restore` needs besides the stepper's state, as JSON holds it."""
+
+    def restore(self, steps: int, memory: dict[str, Any]) -> None: ...
+
+    def warnings(self) -> list[str]: ...
+
+
+class Marched(NamedTuple):
+    """Of a whole run, the earlier parts of a resumed one included. `seconds` are of the wall."""
+
+    steps: int
+    seconds: float
+    warnings: list[str]
 
 
 def march(
     stepper: Stepper,
     schedule: Schedule,
     store: Store,
-    on_step: Callable[[int], object] = lambda step: None,
-) -> float:
+    on_step: Callable[[float], object] = lambda t: None,
+) -> Marched:
     """Step to the schedule's end, from the store's checkpoint if it has one.
 
-    Returns the wall seconds of the time loop, earlier parts of a resumed run included.
     SIGINT and SIGTERM end the loop after the current step, with a checkpoint.
     """
-    comm, space = stepper.space.comm, stepper.space
-    snapshot_steps, steps = schedule.snapshot_steps, schedule.steps
-    done, earlier_seconds, series = _restore(stepper, store)
-    start = time.perf_counter()
+    comm, space, clock = stepper.space.comm, stepper.space, _create_clock(stepper, schedule)
+    earlier_seconds, series = _restore(stepper, clock, store)
+    start, last = time.perf_counter(), schedule.snapshots - 1
 
-    def keep_snapshot(step: int) -> None:
-        if step in snapshot_steps:
-            rows = space.to_rows(stepper.solution.array_r)
-            store.write_snapshot(snapshot_steps.index(step), step * schedule.dt, rows)
+    def keep_snapshot(index: int | None, t: float) -> None:
+        if index is not None:
+            store.write_snapshot(index, t, space.to_rows(stepper.solution.array_r))
 
-    if done == 0:
+    if clock.steps == 0:
         store.write_space(space)
-        keep_snapshot(0)
+        first = clock.snapshot
+        clock.begin()
+        keep_snapshot(first, 0.0)
     checkpoint_due, seconds = start + 0.2, earlier_seconds
-    requests = np.zeros(2)
+    requests, is_finished = np.zeros(2), clock.snapshot == last
     with stops_deferred() as signals, series.mirrored(store.path / "series.csv", comm):
-        for step in range(done + 1, steps + 1):
-            stepper.advance(step)
-            series.append(step * schedule.dt, stepper.observe())
-            keep_snapshot(step)
-            on_step(step)
+        while not is_finished:
+            t, due = clock.advance()
+            is_finished = due == last
+            series.append(t, stepper.observe())
+            keep_snapshot(due, t)
+            on_step(t)
             now = time.perf_counter()
             requests[0], requests[1] = len(signals), now > checkpoint_due
             if comm.size > 1:
                 comm.Allreduce(MPI.IN_PLACE, requests)
-            if requests[0] or requests[1] or step == steps:
+            if requests[0] or requests[1] or is_finished:
                 seconds = earlier_seconds + now - start
-                _write_checkpoint(stepper, store, step, seconds, series)
+                _write_checkpoint(stepper, clock, store, seconds, series)
                 checkpoint_due = now + _WORK_PER_CHECKPOINT * (time.perf_counter() - now)
-            if requests[0] and step < steps:
+            if requests[0] and not is_finished:
                 raise SolverError(
-                    f"stopped by a signal at t = {step * schedule.dt:g}. "
-                    "Nothing is lost: continue with --resume"
+                    f"stopped by a signal at t = {t:g}. Nothing is lost: continue with --resume"
                 )
-    return comm.bcast(seconds)
+    return Marched(clock.steps, comm.bcast(seconds), clock.warnings())
+
+
+def _create_clock(stepper: Stepper, schedule: Schedule) -> Clock:
+    if not isinstance(stepper, VariableStepper):
+        return FixedClock(stepper, schedule)
+    return (WatchedClock if schedule.fixed_step else ControlledClock)(stepper, schedule)
 
 
 def _write_checkpoint(
-    stepper: Stepper, store: Store, step: int, seconds: float, series: Series
+    stepper: Stepper, clock: Clock, store: Store, seconds: float, series: Series
 ) -> None:
     arrays = {name: space.to_rows(local) for name, (space, local) in stepper.state().items()}
     table = series.table()
     arrays["series"] = table if store.comm.rank == 0 else table[:0]
-    header = {"step": step, "seconds": seconds, "series_columns": ",".join(series.columns)}
-    write_arrays(store.path / "checkpoint.h5", "checkpoint", header, arrays, store.comm)  # type: ignore[arg-type]
+    header: dict[str, Any] = {"step": clock.steps, "seconds": seconds}
+    header |= {"series_columns": ",".join(series.columns), "clock": json.dumps(clock.memory())}
+    write_arrays(store.path / "checkpoint.h5", "checkpoint", header, arrays, store.comm)
 
 
-def _restore(stepper: Stepper, store: Store) -> tuple[int, float, Series]:
+def _restore(stepper: Stepper, clock: Clock, store: Store) -> tuple[float, Series]:
     path = store.path / "checkpoint.h5"
     file = from_root(store.comm, lambda: open_arrays(path, "checkpoint") if path.exists() else None)
     if file is None:
-        return 0, 0.0, Series()
+        return 0.0, Series()
     for name, (space, local) in stepper.state().items():
-        local[:] = space.from_rows(file.read(name, space.rows, store.comm))
+        if name in file.entries:  # format 1 lacks the oldest state, which only the estimate reads
+            local[:] = space.from_rows(file.read(name, space.rows, store.comm))
+    clock.restore(file.attributes["step"], json.loads(file.attributes.get("clock", "{}")))
     series = from_root(store.comm, lambda: Series.from_checkpoint(file))
-    return file.attributes["step"], file.attributes["seconds"], series
+    return file.attributes["seconds"], series

@@ -26,13 +26,26 @@ class _SetParameter(argparse.Action):
         setattr(given, self.dest, earlier | {name: number})
 
 
+def step(text: str) -> float | str:
+    try:
+        return text if text == "auto" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is neither a number nor auto") from None
+
+
 def add_flags(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("case", metavar="CASE", help="a built-in name or a TOML file")
     add("--out", metavar="DIR", help="the run folder (default: runs/ and the case's name)")
     add("--nu", type=float, help="viscosity")
     add("--cells", type=int, help="cells in 1D; the resolution of a built-in geometry")
-    add("--dt", type=float, help="time step")
+    add("--dt", type=step, help="the largest time step, or auto")
+    add(
+        "--fixed-step",
+        action="store_const",
+        const=True,
+        help="never shorten a flow's step; an unstable one is then an error",
+    )
     add("--t-end", type=float, help="end time")
     add("--snapshots", type=int, help="how many snapshots, evenly spaced")
     add("--snapshot-start", type=float, help="time of the first snapshot")

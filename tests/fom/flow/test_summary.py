@@ -50,3 +50,13 @@ def test_noise_on_a_steady_flow_is_not_shedding():
 
 def test_a_diverged_history_has_no_figures():
     assert set(summarise(np.where(TIME < 9, 1, np.nan)).values()) == {None}
+
+
+def test_uneven_times_and_a_tiny_unit_of_force_change_nothing():
+    # The samples crowd where the lift is high, which would bias a plain mean.
+    even = np.linspace(0, 20, 1200)
+    time = even + 0.8 * np.cos(2 * np.pi * even) / (2 * np.pi)
+    lift = 1e-9 * np.sin(2 * np.pi * time + 1)
+    found = summarise_series({"time": time, "lift": lift, "drag": 3e-9 + lift / 9}, Forces("body"))
+    assert found["strouhal"] == pytest.approx(1, rel=1e-5)
+    assert found["lift_max"] == pytest.approx(1e-9, rel=1e-5, abs=0)
