@@ -45,7 +45,7 @@ def create_training(
     )
     require_stable(start)
     if dt is not None and dt != settings.dt and schedule:
-        spacing = schedule.snapshot_steps.step * schedule.dt
+        spacing = schedule.spacing
         if abs(spacing / dt - round(spacing / dt)) > 1e-9 * spacing / dt:
             raise InputError(
                 f"the snapshot times, {spacing:g} apart, miss the steps of dt = {dt:g}. "
