@@ -66,6 +66,8 @@ class Interruption:
         command, ending = os.getpid(), _exit_signal()
         if (watchdog := os.fork()) == 0:
             _watch(listening, command, ending, self._speaks)
+        # A signal to a worker that a user's closure forks is not one to the command.
+        os.register_at_fork(after_in_child=lambda: signal.set_wakeup_fd(-1))
         os.close(listening)
         os.set_blocking(pipe, False)
         self._pipe = pipe

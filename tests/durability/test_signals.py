@@ -80,6 +80,16 @@ def test_a_long_dns_step_is_waited_for():
     assert stop(work, signal.SIGTERM) == (1, f"checkpoint\nadrom: error: {MESSAGE}\n")
 
 
+def test_ending_a_forked_worker_does_not_end_the_command():
+    work = (
+        "if not (worker := os.fork()):\n"
+        "        try: signal.raise_signal(signal.SIGTERM)\n"
+        "        finally: os._exit(0)\n"
+        "    os.waitpid(worker, 0); time.sleep(1); sys.exit(7)"
+    )
+    assert run_python("-c", COMMAND.format(work=work), status=7).stderr == ""
+
+
 def test_a_signal_in_the_last_step_is_not_lost():
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
