@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,15 @@ USUAL_NAMES = {
         "nu": "nu viscosity",
     }.items()
 }
+_LETTERS = {"u": "x", "v": "y", "w": "z"}
+# How the components of a velocity are named, with _ for u, v, w and * for x, y, z.
+_COMPONENT_NAMES = [
+    [pattern.replace("_", letter).replace("*", axis) for letter, axis in _LETTERS.items()]
+    for pattern in (
+        "_", "__", "u*", "v*", "velocity*", "*velocity", "velocity_", "_velocity", "vel*",
+        "_component", "_vel", "_o",
+    )
+] + [["u1", "u2", "u3"], ["v1", "v2", "v3"]]  # fmt: skip
 _MOST_LISTED = 12
 
 
@@ -38,7 +48,11 @@ class Variable:
 
     Attributes:
         name: With its groups or structs, as in run/u.
-        axes: A letter for each axis, where the file says what they are.
+        axes: A letter for each axis that is longer than 1, where the file says what they are,
+            and ? for one of which it does not.
+        read_part: Reads a slice along one axis alone, where the format allows it.
+        unit: As an attribute states it. Otherwise the name may, as in x [mm].
+        is_stacked: Whether its first axis runs over steps that are stored one by one.
     """
 
     name: str
@@ -46,6 +60,9 @@ class Variable:
     read: Callable[[], Any]
     axes: str | None = None
     is_sparse: bool = False
+    read_part: Callable[[int, slice], np.ndarray] | None = None
+    unit: str | None = None
+    is_stacked: bool = False
 
     @property
     def extents(self) -> tuple[int, ...]:
@@ -56,10 +73,11 @@ class Variable:
     def group(self) -> str:
         return self.name.rpartition("/")[0]
 
-    def load(self) -> np.ndarray:
+    def load(self, gaps: bool = False) -> np.ndarray:
+        """With `gaps`, values that are not finite are left for the import to judge."""
         require_room(self.shape, f"'{self.name}'")
-        array = self.read()
-        return as_real(array.toarray() if self.is_sparse else np.asarray(array), f"'{self.name}'")
+        array = self.read().toarray() if self.is_sparse else np.asarray(self.read())
+        return as_real(array, f"'{self.name}'", gaps)
 
 
 def in_memory(name: str, array: Any, axes: str | None = None) -> Variable:
@@ -79,6 +97,10 @@ def find_named(variables: Collection[Variable], name: str, flag: str) -> Variabl
         found = [each for each, path in paths.items() if path == ending]
         if found := found or [each for each, path in paths.items() if path.endswith(ending)]:
             return only(found, f"'{name}'", flag)
+    if found := [each for each in variables if plain_name(each.name) == name.strip().lower()]:
+        return only(found, f"'{name}'", flag)
+    if Path(name).is_dir():
+        raise InputError(f"{flag} {name} is a folder. Name a file in it, or an array")
     raise InputError(f"{flag} {name} names no file and no array. There are: {listing(variables)}")
 
 
@@ -93,6 +115,26 @@ def find_usual(
     return only(found, f"the {flag.lstrip('-')}", flag) if found else None
 
 
+def find_components(variables: Collection[Variable]) -> list[Variable]:
+    """Two or three arrays that are named as the components of a velocity, or none."""
+    for names in _COMPONENT_NAMES:
+        found = [[each for each in variables if plain_name(each.name) == name] for name in names]
+        if len(found[0]) == len(found[1]) == 1 and found[0][0].shape == found[1][0].shape:
+            if names[0][-1] == "1" and any(plain_name(v.name)[1:] in ("0", "4") for v in variables):
+                continue  # steps, not components
+            return [each[0] for each in found if each and each[0].shape == found[0][0].shape]
+    return []
+
+
+def find_siblings(variables: Collection[Variable], first: Variable) -> list[Variable]:
+    """The other components of a velocity whose first one is known."""
+    near = [each for each in variables if each.group == first.group]
+    if (components := find_components([first, *(v for v in near if v != first)]))[:1] == [first]:
+        return components[1:]
+    found = (find_usual(variables, part, "--field", near=first) for part in "vw")
+    return [each for each in found if each and each.shape == first.shape]
+
+
 def only(found: list[Variable], what: str, flag: str) -> Variable:
     if len(found) > 1:
         raise InputError(f"{what} could be any of {listing(found)}. Choose with {flag} NAME")
@@ -103,26 +145,3 @@ def listing(variables: Collection[Variable]) -> str:
     entries = [f"{each.name} ({describe_shape(each.shape)})" for each in variables]
     more = f" and {len(entries) - _MOST_LISTED} more" if len(entries) > _MOST_LISTED else ""
     return ", ".join(entries[:_MOST_LISTED]) + more or "no arrays of numbers"
-
-
-def with_series_stacked(variables: list[Variable]) -> list[Variable]:
-    """Join arrays that are numbered by step, as u_0, u_1, … or u/0, u/1, …, along a first axis."""
-    series: dict[tuple[str, tuple[int, ...]], list[tuple[int, Variable]]] = {}
-    for each in variables:
-        if match := re.fullmatch(r"(.*?)[-_/]?(\d+)(/\D+)?", each.name):
-            name = (match[1] + (match[3] or "")).strip("/") or "snapshots"
-            series.setdefault((name, each.shape), []).append((int(match[2]), each))
-    for (name, _), members in series.items():
-        # Three or fewer are more likely components, and a step holds at most one vector field.
-        if len(members) > 3 and sum(length > 3 for length in members[0][1].shape) <= 1:
-            steps = [each for _, each in sorted(members, key=lambda member: member[0])]
-            stacked = set(steps)
-            variables = [each for each in variables if each not in stacked]
-            variables.append(_stacked(name, steps))
-    return variables
-
-
-def _stacked(name: str, steps: list[Variable]) -> Variable:
-    axes = "tx" if len(steps[0].extents) == 1 else None
-    shape = len(steps), *steps[0].extents
-    return Variable(name, shape, lambda: np.stack([s.load().squeeze() for s in steps]), axes)

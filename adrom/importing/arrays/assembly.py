@@ -1,25 +1,29 @@
 """A data set from named arrays."""
 
 import logging
-from collections.abc import Callable
+import re
 from pathlib import Path
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from adrom.importing.arrays.axes import Lengths, load_arranged
-from adrom.importing.arrays.formats import find_source, list_variables
-from adrom.importing.arrays.grids import as_cells, as_points, as_vector, tensor_mesh
+from adrom.importing.arrays.axes import Lengths, arrangements, find_readings
+from adrom.importing.arrays.formats import find_source
+from adrom.importing.arrays.smoothness import choose_order
+from adrom.importing.arrays.spaces import Space, find_space
 from adrom.importing.checks import describe_shape
-from adrom.importing.dataset import CellBlocks, Dataset
+from adrom.importing.dataset import Dataset, Steps
+from adrom.importing.grids import as_vector
 from adrom.importing.hints import Hints, Source
-from adrom.importing.mass import load_mass
-from adrom.importing.steps.assembly import read_mesh
+from adrom.importing.units import in_consistent_units, unit_of
+from adrom.importing.validity import is_flag
 from adrom.importing.variables import (
     USUAL_NAMES,
     Variable,
+    find_components,
     find_named,
+    find_siblings,
     find_usual,
+    in_memory,
     listing,
     only,
     plain_name,
@@ -28,59 +32,73 @@ from fom.errors import InputError
 
 logger = logging.getLogger("adrom")
 
-type Find = Callable[[str, str, Source | None], Variable | None]
 
-
-class _Space(NamedTuple):
-    points: np.ndarray | None = None
-    cells: CellBlocks | None = None
-    mass: Any = None
-
-
-def read_arrays(path: Path, hints: Hints) -> Dataset:
-    variables = list_variables(path, hints)
+def read_arrays(path: Path, variables: list[Variable], hints: Hints) -> Dataset:
     fields = _find_fields(path, variables, hints)
     others = [each for each in variables if each not in fields]
 
     def find(part: str, flag: str, source: Source | None) -> Variable | None:
         if source is None:
-            found = find_usual(others, part, flag, near=fields[0])
+            found = find_usual(_plausible(others, part, fields[0]), part, flag, near=fields[0])
         else:
             found = find_source(source, part, flag, others, hints)
         if found:
             logger.info(f"Read {part} from '{found.name}' ({describe_shape(found.shape)}).")
         return found
 
+    def with_time(lengths: Lengths) -> Lengths:
+        return {"t": None if times is None else len(times), **lengths}
+
     clock = None if hints.dt else find("t", "--times", hints.times)
     times = as_vector(clock) if clock else None
-    space, lengths = _find_space(find, hints)
-    if not hints.field and space.cells and space.points is not None:
-        siblings = (find_usual(others, part, "--field", near=fields[0]) for part in "vw")
-        alike = [each for each in siblings if each and each.shape == fields[0].shape]
-        fields += alike[: np.count_nonzero(np.ptp(space.points, axis=0)) - 1]
-    lengths = {"t": None if times is None else len(times), **lengths}
-    parts = [load_arranged(each, lengths, hints.axes) for each in fields]
-    for each, (values, axes) in zip(fields, parts, strict=True):
-        logger.info(f"Read the field from '{each.name}' ({describe_shape(each.shape)}) as {axes}.")
-        if values.shape[:2] != parts[0][0].shape[:2]:
-            raise InputError(f"the components {listing(fields)} differ in size. Check --field")
-    viscosity = find_usual([each for each in others if not each.extents], "nu", "--nu", fields[0])
-    return Dataset(
-        field=",".join(each.name for each in fields),
-        values=np.concatenate([part for part, _ in parts], axis=2),
-        times=times,
-        nu=viscosity.load().item() if viscosity else None,
-        **space._asdict(),
+    space = find_space(
+        find, hints, lambda n: bool(find_readings(fields[0], with_time(n), hints.axes))
     )
+    if not hints.field and space.points is not None and space.points.shape[1] > 1:
+        dimension = np.count_nonzero(np.ptp(space.points, axis=0))
+        fields += find_siblings(others, fields[0])[: dimension - 1]
+    parts = [_snapshots(each, with_time(space.lengths), space, hints) for each in fields]
+    if len(parts) > 1 and len({(len(part), len(part[0])) for part in parts}) > 1:
+        raise InputError(f"the components {listing(fields)} differ in size. Check --field")
+    for each in others:
+        if is_flag(each.name) and each.extents and set(each.extents) <= set(fields[0].extents):
+            logger.warning(f"'{each.name}' is not applied. Save the values that it masks as NaN.")
+    viscosity = find_usual([each for each in others if not each.extents], "nu", "--nu", fields[0])
+    data = Dataset(
+        ",".join(each.name for each in fields),
+        Steps(len(parts[0]), lambda index: np.hstack([part[index] for part in parts])),
+        times,
+        space.points,
+        space.cells,
+        space.mass,
+        nu=viscosity.load().item() if viscosity else None,
+        on_cells=space.on_cells,
+    )
+    return in_consistent_units(data, unit_of(fields[0]), space.unit, unit_of(clock))
+
+
+def _snapshots(field: Variable, lengths: Lengths, space: Space, hints: Hints) -> Steps:
+    what = f"'{field.name}' ({describe_shape(field.shape)})"
+    if 0 in field.shape:
+        raise InputError(f"{what} is empty. Save it again with its values")
+    options = arrangements(field, lengths, hints.axes)
+    order = choose_order(options, hints.axes, space, what)
+    logger.info(f"Read the field from {what} as {order}.")
+    return options[order]
 
 
 def _find_fields(path: Path, variables: list[Variable], hints: Hints) -> list[Variable]:
     if hints.field:
         return [find_named(variables, name, "--field") for name in hints.field.split(",")]
     matrices = [each for each in variables if len(each.extents) > 1]
+    matrices = _without_steps(matrices)
     if usual := find_usual(matrices, "field", "--field"):
         return [usual]
-    taken = frozenset().union(*(USUAL_NAMES[part] for part in ("t", "x", "cells", "mass")))
+    if components := find_components(matrices):
+        return components[:1]
+    taken = frozenset().union(
+        *(USUAL_NAMES[part] for part in ("t", "x", "y", "z", "cells", "mass"))
+    )
     if found := [each for each in matrices if plain_name(each.name) not in taken] or matrices:
         return [only(found, "the snapshots", "--field")]
     raise InputError(
@@ -88,25 +106,39 @@ def _find_fields(path: Path, variables: list[Variable], hints: Hints) -> list[Va
     )
 
 
-def _find_space(find: Find, hints: Hints) -> tuple[_Space, Lengths]:
-    """The grid, mesh or mass matrix, and the lengths that it gives the field's axes."""
-    if hints.mesh is not None:
-        points, cells = read_mesh(Path(hints.mesh))
-        return _Space(points, cells), {"x": len(points)}
-    sources = dict(zip("xyz", hints.grids, strict=False)) or dict.fromkeys("xyz")
-    grid = None if hints.interval or hints.mass else find("x", "--grid", sources.pop("x"))
-    if grid is None:
-        found = None if hints.interval else find("mass", "--mass", hints.mass)
-        mass = load_mass(found) if found and found.extents else None
-        return _Space(mass=mass), {"x": None if mass is None else mass.shape[0]}
-    others = {part: find(part, "--grid", source) for part, source in sources.items()}
-    coordinates = {"x": grid} | {part: v for part, v in others.items() if v and v.extents}
-    connectivity = find("cells", "--cells", hints.cells)
-    if connectivity and (hints.cells or len(connectivity.extents) == 2):
-        points = as_points(list(coordinates.values()))
-        return _Space(points, as_cells(connectivity, points)), {"x": len(points)}
-    lines = {part: as_vector(found) for part, found in coordinates.items()}
-    lengths: Lengths = {part: len(line) for part, line in lines.items()}
-    if len(lines) == 1:
-        return _Space(lines["x"][:, None]), lengths
-    return _Space(*tensor_mesh(lines)), lengths
+def _without_steps(variables: list[Variable]) -> list[Variable]:
+    """Without the numbered arrays that are also part of a stack."""
+    shapes = {each.shape[1:] for each in variables if each.is_stacked}
+    return [
+        each
+        for each in variables
+        if each.is_stacked or each.extents not in shapes or not re.search(r"\d", each.name)
+    ]
+
+
+def _plausible(variables: list[Variable], part: str, field: Variable) -> list[Variable]:
+    """Without what only has the name of a part, as MATLAB's connectivity T has that of times."""
+    named = [each for each in variables if plain_name(each.name) in USUAL_NAMES[part]]
+    if part != "t":  # a grid that is saved with each step
+        return [_first_step(each) for each in _without_steps(named)]
+    kept: list[Variable] = []
+    for each in named:
+        fits = len(each.extents) == 1 and each.extents[0] in field.extents
+        if not fits and each.extents != field.extents and not each.is_sparse:
+            values = each.load(gaps=True)
+            if not each.extents or np.array_equal(values, np.round(values)):
+                logger.info(f"'{each.name}' ({describe_shape(each.shape)}) does not fit as times.")
+                continue
+        # Each field may stamp its steps with the same times.
+        if not (
+            fits and any(k.shape == each.shape and np.all(k.load() == each.load()) for k in kept)
+        ):
+            kept.append(each)
+    return kept
+
+
+def _first_step(variable: Variable) -> Variable:
+    if not (variable.is_stacked and variable.read_part):
+        return variable
+    first, last = (variable.read_part(0, part)[0] for part in (slice(1), slice(-1, None)))
+    return in_memory(variable.name, first) if np.array_equal(first, last) else variable

@@ -1,23 +1,30 @@
 """Which reader a file of arrays needs, and arrays that a flag points to."""
 
+import re
+from collections.abc import Callable
 from pathlib import Path
 
 import h5py
+import numpy as np
 
 from adrom.importing.arrays.hdf5 import list_hdf5
 from adrom.importing.arrays.matlab import list_matlab
+from adrom.importing.arrays.netcdf import list_netcdf
 from adrom.importing.arrays.numpy_files import list_matrix_market, list_npy, list_npz
+from adrom.importing.arrays.stacking import with_series_stacked
+from adrom.importing.checks import require_file
 from adrom.importing.hints import Hints, Source
 from adrom.importing.text.layouts import list_table
 from adrom.importing.text.table import read_table
+from adrom.importing.unread import READ, refuse_unread
 from adrom.importing.variables import (
     Variable,
     find_named,
     find_usual,
     in_memory,
     listing,
-    with_series_stacked,
 )
+from adrom.support.text import detect_encoding
 from fom.errors import InputError
 
 _BY_START = {
@@ -25,6 +32,8 @@ _BY_START = {
     b"PK": list_npz,
     b"MATLAB": list_matlab,
     b"%%MatrixMarket": list_matrix_market,
+    b"CDF\x01": list_netcdf,
+    b"CDF\x02": list_netcdf,
 }
 # For a file too damaged to show its format, so that the message names the one it should have.
 _BY_SUFFIX = {
@@ -34,12 +43,25 @@ _BY_SUFFIX = {
     ".h5": list_hdf5,
     ".hdf5": list_hdf5,
 }
+_START = 512  # bytes
+_CONTROLS = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")  # which no text holds
 
 
 def list_variables(path: Path, hints: Hints) -> list[Variable]:
     """The arrays in the file of the snapshots."""
-    variables = _list_binary(path)
+    variables = _list_binary(path, hints)
     return list_table(read_table(path, hints.decimal), hints) if variables is None else variables
+
+
+def list_columns(path: Path, hints: Hints, gaps: bool = False) -> list[Variable]:
+    """The arrays of a file that holds no series: those of a table are its columns, or all of it."""
+    if (variables := _list_binary(path, hints)) is not None:
+        return variables
+    table = read_table(path, hints.decimal)
+    if columns := table.named_columns(gaps):
+        return columns
+    columns_read = [table.column(index, gaps) for index in range(len(table.rows[0][1]))]
+    return [in_memory(path.stem, np.column_stack(columns_read))]
 
 
 def find_source(
@@ -51,10 +73,7 @@ def find_source(
         file, name = str(source), ""
     elif not Path(file).is_file():
         return find_named(variables, str(source), flag)
-    held = _list_binary(Path(file))
-    if held is None:
-        table = read_table(Path(file), hints.decimal)
-        held = table.named_columns() or [in_memory(Path(file).stem, table.numbers())]
+    held = list_columns(Path(file), hints)
     if name:
         return find_named(held, name, flag)
     if found := held[0] if len(held) == 1 else find_usual(held, part, flag):
@@ -62,18 +81,25 @@ def find_source(
     raise InputError(f"{file} holds {listing(held)}. Choose with {flag} {file}:NAME")
 
 
-def _list_binary(path: Path) -> list[Variable] | None:
-    with path.open("rb") as file:
-        start = file.read(16)
-    if not start:
-        raise InputError(f"{path} is empty. Save or copy it again")
-    if start[0] == 0x80 or path.suffix.lower() in (".pkl", ".pickle"):
-        raise InputError(
-            f"{path} is a pickle, which is never loaded as it can run code. Save plain arrays: "
-            "np.savez(file, x=x, t=t, u=u)"
-        )
-    by_start = (reader for mark, reader in _BY_START.items() if start.startswith(mark))
-    reader = (
-        list_hdf5 if h5py.is_hdf5(path) else next(by_start, _BY_SUFFIX.get(path.suffix.lower()))
-    )
+def is_text(path: Path, hints: Hints) -> bool:
+    return _binary_reader(path, hints) is None
+
+
+def _list_binary(path: Path, hints: Hints) -> list[Variable] | None:
+    reader = _binary_reader(path, hints)
     return with_series_stacked(reader(path)) if reader else None
+
+
+def _binary_reader(path: Path, hints: Hints) -> Callable[[Path], list[Variable]] | None:
+    with require_file(path).open("rb") as file:
+        start = file.read(_START)
+    by_start = (reader for mark, reader in _BY_START.items() if start.startswith(mark))
+    reader = list_hdf5 if h5py.is_hdf5(path) else next(by_start, None)
+    is_binary = _CONTROLS.search(start.decode(detect_encoding(start), "replace")) is not None
+    # Many formats are built on HDF5 or NetCDF, and whoever knows their arrays may name them.
+    if not (reader and hints.field):
+        refuse_unread(path, start, by_suffix=is_binary)
+    reader = reader or _BY_SUFFIX.get(path.suffix.lower())
+    if reader is None and is_binary:
+        raise InputError(f"{path} is a binary file in a format that adrom does not know. {READ}")
+    return reader

@@ -2,6 +2,7 @@
 
 import math
 import zipfile
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 from typing import IO, Any
@@ -10,7 +11,8 @@ import numpy as np
 import scipy.io
 import scipy.sparse
 
-from adrom.importing.checks import reading, require_room
+from adrom.importing.arrays.mapped import copy_part
+from adrom.importing.checks import reading, require_room, truncated
 from adrom.importing.variables import USUAL_NAMES, Variable, in_memory, plain_name
 from fom.errors import InputError
 
@@ -20,9 +22,17 @@ _KIND = "a NumPy file"
 def list_npy(path: Path) -> list[Variable]:
     with reading(path, _KIND), path.open("rb") as file:
         shape, dtype = _header(file)
+        missing = file.tell() + math.prod(shape) * dtype.itemsize - path.stat().st_size
     if dtype.kind not in "iufc":
         raise _not_numbers(path, dtype)
-    return [Variable(path.stem, shape, partial(_read, path, None))]
+    if missing > 0:
+        raise truncated(path, f"it lacks {missing:,} of the bytes that its header declares")
+
+    def read_part(axis: int, part: slice) -> np.ndarray:
+        with reading(path, _KIND):
+            return copy_part(lambda: nullcontext(np.load(path, mmap_mode="r")), axis, part)
+
+    return [Variable(path.stem, shape, partial(_read, path, None), read_part=read_part)]
 
 
 def list_npz(path: Path) -> list[Variable]:

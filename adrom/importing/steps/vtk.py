@@ -1,107 +1,112 @@
-"""Series of VTK files: a .pvd collection, a folder or a pattern."""
+"""VTK files: single ones, parallel pieces, blocks, and the .pvd or .series that lists them."""
 
-import glob
+import json
 import re
-import tempfile
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
 
-from adrom.importing.checks import reading, require_room
-from adrom.importing.steps.frames import Frame
-from adrom.importing.variables import USUAL_NAMES, in_memory, plain_name
+from adrom.importing.checks import reading, require_file, require_room, truncated
+from adrom.importing.dataset import Patch
+from adrom.importing.frames import ON_CELLS, Frame, Step, centres, dimension_of, joined
+from adrom.importing.paths import list_files
+from adrom.importing.steps.vtk_pieces import XML_SUFFIXES, read_piece
+from adrom.importing.variables import in_memory
 from fom.errors import InputError
 
-SUFFIXES = (".pvd", ".pvtu", ".vtu", ".vtk")
-_HEAD = 4096  # bytes that hold a file's version and its count of points
+_PARALLEL = (".pvtu", ".pvtp", ".pvts", ".pvtr", ".pvti")
+SUFFIXES = (".pvd", ".series", ".vtm", ".vtk", *_PARALLEL, *XML_SUFFIXES)
+_ENDS = 4096  # bytes that hold a file's count of points, or its closing tag
 
-type Step = tuple[float | None, list[Path]]  # its time, and the files of its pieces
 
-
-def list_steps(path: Path) -> list[Step]:
-    files = sorted(path.iterdir() if path.is_dir() else _matching(path), key=_natural_order)
-    for suffix in SUFFIXES:  # a collection or a parallel file goes before the files that it lists
-        if found := [file for file in files if file.suffix.lower() == suffix]:
-            break
+def list_steps(files: list[Path]) -> list[Step]:
+    path = files[0]
+    if path.suffix.lower() == ".series":
+        with reading(path, "a ParaView file series"):
+            entries = json.loads(path.read_bytes())["files"]
+            stamps = [(float(each["time"]), each["name"]) for each in entries]
+        if stamps and not Path(stamps[0][1]).suffix:  # foamToVTK -legacy gets the names wrong
+            stem, suffix = Path(path.stem).stem, Path(path.stem).suffix
+            return list_steps(list_files(path.with_name(f"{stem}_*{suffix}")))
+        listed = [(time, [_beside(path, name)]) for time, name in stamps]
+    elif path.suffix.lower() == ".pvd":
+        listed = _collection(path)
     else:
-        raise InputError(f"{path} names no {', '.join(SUFFIXES)} files. Check the path")
-    stems = {re.sub(r"-?[\d.]+(e[-+]?\d+)?", "*", file.stem) + suffix for file in found}
-    if len(stems) > 1 or (suffix == ".pvd" and len(found) > 1):
-        raise InputError(
-            f"{path} holds several series: {', '.join(sorted(stems))}. Give one, in quotes"
-        )
-    if suffix != ".pvd":
-        return [(None, [file]) for file in found]
-    steps: dict[str, dict[str, Path]] = {}
-    with reading(found[0], "a ParaView collection"):
-        for entry in ElementTree.parse(found[0]).iterfind(".//DataSet"):
+        return [Step(None, partial(read_frame, [file])) for file in files]
+    return [Step(time, partial(read_frame, parts)) for time, parts in listed]
+
+
+def read_frame(files: list[Path]) -> Frame:
+    """One step. Blocks of a lower dimension than the others are the patches of cell data."""
+    blocks = [(name, _read_checked(leaf)) for file in files for name, leaf in _leaves(file, "")]
+    blocks = [(name, block) for name, block in blocks if len(block.points)]
+    if not blocks:
+        raise InputError(f"{files[0]} holds no points. Export it again with its data")
+    dimensions = [dimension_of(block) for _, block in blocks]
+    ranked = list(zip(blocks, dimensions, strict=True))
+    body = joined([block for (_, block), each in ranked if each == max(dimensions)])
+    body = replace(body, place=str(files[0]))
+    faces = [pair for pair, each in ranked if 0 < each == max(dimensions) - 1]
+    has_polyhedra = any(kind == "polyhedron" for kind, _ in body.cells or [])
+    return _as_finite_volumes(body, faces) if faces or has_polyhedra else body
+
+
+def _as_finite_volumes(body: Frame, faces: list[tuple[str, Frame]]) -> Frame:
+    """foamToVTK interpolates each field to the points too, but its cells hold the solution."""
+    on_cells = {each.name: each for each in body.fields if each.name.startswith(ON_CELLS)}
+    held = [{each.name: each for each in block.fields} for _, block in faces]
+    shared = [name for name in on_cells if all(name in fields for fields in held)]
+    if not shared:
+        return body
+    fields = [
+        in_memory(name, np.concatenate([each[name].read() for each in (on_cells, *held)]))
+        for name in shared
+    ]
+    fields += [v for v in body.fields if v.name not in on_cells and ON_CELLS + v.name not in shared]
+    patches = tuple(Patch(name, centres(block.points, block.cells or [])) for name, block in faces)
+    return replace(body, fields=fields, patches=patches)
+
+
+def _collection(path: Path) -> list[tuple[float, list[Path]]]:
+    steps: dict[str, dict[tuple[str | None, ...], Path]] = {}
+    with reading(path, "a ParaView collection"):
+        for entry in ElementTree.parse(path).iterfind(".//DataSet"):
             pieces = steps.setdefault(entry.attrib["timestep"], {})
-            file = found[0].parent / entry.attrib["file"].replace("\\", "/")
-            if pieces.setdefault(entry.get("part", ""), file) != file:
+            file = _beside(path, entry.attrib["file"])
+            if pieces.setdefault((entry.get("part"), entry.get("group")), file) != file:
                 raise InputError(
-                    f"{found[0]} lists two files for t = {entry.get('timestep')}. Remove one"
+                    f"{path} lists two files for t = {entry.get('timestep')}. Remove one"
                 )
         return [(float(time), list(pieces.values())) for time, pieces in steps.items()]
 
 
-def read_step(time: float | None, files: list[Path]) -> Frame:
-    """The pieces of one step side by side. The points that they share are merged later."""
-    meshes = [read_with_meshio(piece) for file in files for piece in _pieces(file)]
-    starts = np.cumsum([0, *(len(mesh.points) for mesh in meshes)])
-    with reading(files[0], "a VTK file whose pieces hold the same fields"):
-        names = [name for name in meshes[0].point_data if not name.startswith("vtk")]
-        fields = {name: np.concatenate([m.point_data[name] for m in meshes]) for name in names}
-    stamps = [v for k, v in meshes[0].field_data.items() if plain_name(k) in USUAL_NAMES["t"]]
-    return Frame(
-        str(files[0]),
-        float(np.ravel(stamps[0])[0]) if stamps and time is None else time,
-        np.concatenate([mesh.points for mesh in meshes]),
-        [
-            (block.type, block.data + start)
-            for mesh, start in zip(meshes, starts, strict=False)
-            for block in mesh.cells
-        ],
-        [in_memory(name, array) for name, array in fields.items()],
-        [name for name in meshes[0].cell_data if not name.startswith("vtk")],
-    )
+def _leaves(path: Path, name: str) -> Iterator[tuple[str, Path]]:
+    """The files that hold the data, each with the name of its block."""
+    if path.suffix.lower() not in (".vtm", *_PARALLEL):
+        yield name or path.stem, path
+        return
+    with reading(path, "a VTK file that lists others"):
+        entries = list(ElementTree.parse(path).iter())
+    for entry in entries:
+        if file := entry.get("file") or entry.get("Source"):
+            yield from _leaves(_beside(path, file), entry.get("name", name))
 
 
-def read_with_meshio(path: Path) -> Any:
-    import meshio
+def _beside(path: Path, name: str) -> Path:
+    return require_file(path.parent / name.replace("\\", "/"), path)
 
-    if not path.is_file():
-        raise InputError(f"{path} is missing. Restore it, or check the path")
-    with reading(path, "an unstructured mesh that meshio reads"):
-        if path.suffix.lower() != ".vtu":
-            return meshio.read(path, "gmsh" if path.suffix.lower() == ".msh" else None)
+
+def _read_checked(path: Path) -> Frame:
+    if path.suffix.lower() in XML_SUFFIXES:
         with path.open("rb") as file:
-            head = file.read(_HEAD)
-        if count := re.search(rb'NumberOfPoints="\s*(\d+)', head):
+            head = file.read(_ENDS)
+            file.seek(max(0, path.stat().st_size - _ENDS))
+            if b"<VTKFile" in head and b"</VTKFile>" not in file.read():
+                raise truncated(path, "it lacks its closing tag")
+        if count := re.search(rb'NumberOfPoints=["\']\s*(\d+)', head):
             require_room([int(count[1]), 3], f"the points of {path}")
-        # meshio refuses version 2, which DOLFINx and ParaView write. Its layout is that of 1.0.
-        older = re.sub(rb'(<VTKFile[^>]* version=")2\.\d', rb"\g<1>1.0", head)
-        if older == head:
-            return meshio.vtu.read(path)
-        with tempfile.TemporaryDirectory() as folder:
-            (copy := Path(folder, path.name)).write_bytes(older + path.read_bytes()[_HEAD:])
-            return meshio.vtu.read(copy)
-
-
-def _pieces(path: Path) -> list[Path]:
-    if path.suffix.lower() != ".pvtu":
-        return [path]
-    with reading(path, "a parallel VTK file"):
-        pieces = ElementTree.parse(path).iterfind(".//Piece")
-        return [path.parent / piece.attrib["Source"] for piece in pieces]
-
-
-def _matching(pattern: Path) -> list[Path]:
-    return [pattern] if pattern.exists() else list(map(Path, glob.glob(str(pattern))))  # noqa: PTH207
-
-
-def _natural_order(path: Path) -> list[Any]:
-    """So that u_9 goes before u_10, and u_0.25 before u_0.5."""
-    parts = re.split(r"(\d+(?:\.\d+)?(?:e[-+]?\d+)?)", str(path))
-    return [float(part) if index % 2 else part for index, part in enumerate(parts)]
+    return read_piece(path)

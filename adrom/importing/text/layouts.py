@@ -21,6 +21,8 @@ logger = logging.getLogger("adrom")
 
 def list_table(table: Table, hints: Hints) -> list[Variable]:
     """The arrays of a wide table or of one in long form."""
+    lines = f"lines {table.rows[0][0]} to {table.rows[-1][0]}"
+    logger.info(f"Table: {lines}, with a decimal {table.decimal}.")
     titles = {name.lower() for row in [*table.headers, table.rows[0][1]] for name in row}
     chosen = {part: name for name, part in _chosen_columns(hints).items() if name in titles}
     return [replace(v, name=chosen.get(v.name, v.name)) for v in _list_layout(table, hints)]
@@ -28,17 +30,17 @@ def list_table(table: Table, hints: Hints) -> list[Variable]:
 
 def _list_layout(table: Table, hints: Hints) -> list[Variable]:
     for header in table.headers:
-        parts = [_part(name, hints) for name in header]
+        parts = [coordinate_of(name, hints) for name in header]
         if parts.count("t") == parts.count("x") == 1 and len(header) > 2:
             return list_long_form(table, header, parts)
     first = table.rows[0][1]
     corners = [i for i, cell in enumerate(first) if not is_number(cell)]
     corners += [0] if first[0].lower() == "nan" else []
-    corners = [i for i in corners if _part(first[i], hints)] or corners
+    corners = [i for i in corners if coordinate_of(first[i], hints)] or corners
     if corners and hints.labels in (None, "both") and len(table.rows) > 1:
         return _with_numeric_header(table, corners[0], hints)
     if table.headers and hints.labels is None:
-        header = max(table.headers, key=lambda names: any(_part(n, hints) for n in names))
+        header = max(table.headers, key=lambda names: any(coordinate_of(n, hints) for n in names))
         return _with_text_header(table, header, hints)
     return _bare(table, table.numbers(), hints)
 
@@ -49,7 +51,7 @@ def _chosen_columns(hints: Hints) -> dict[str, str]:
     return {str(name).lower(): part for name, part in named if name}
 
 
-def _part(name: str, hints: Hints) -> str | None:
+def coordinate_of(name: str, hints: Hints) -> str | None:
     """Which coordinate a column's name means, if any."""
     if chosen := _chosen_columns(hints).get(name.lower()):
         return chosen
@@ -63,7 +65,7 @@ def _with_numeric_header(table: Table, corner: int, hints: Hints) -> list[Variab
     """One coordinate along the first row, and the other under the corner, which may name it."""
     title, body = table.rows[0][1][corner], table.numbers(slice(1, None))
     across = table.numbers(slice(1), skip=corner)[0]
-    down_part = _part(re.split(r"[\\/|]", title)[0].strip(), hints)
+    down_part = coordinate_of(re.split(r"[\\/|]", title)[0].strip(), hints)
     if down_part not in ("t", "x") and np.any(np.diff(across) <= 0):
         table.numbers()  # no corner but a bad first value, which this refuses
     down, values = body[:, corner], np.delete(body, corner, axis=1)
@@ -84,7 +86,7 @@ def _with_text_header(table: Table, header: list[str], hints: Hints) -> list[Var
     numbers = table.numbers()
     if plain_name(header[0]) in _COUNTERS and np.all(np.diff(numbers[:, 0]) > 0):
         header, numbers = header[1:], numbers[:, 1:]
-    parts = [_part(name, hints) for name in header]
+    parts = [coordinate_of(name, hints) for name in header]
     named = [i for i, part in enumerate(parts) if part in ("t", "x")]
     if len(named) != 1:
         return _bare(table, numbers, hints)

@@ -29,7 +29,7 @@ def list_long_form(table: Table, header: list[str], parts: list[str | None]) -> 
         counts = " and ".join(f"{n} values of {part}" for part, n in zip(found, shape, strict=True))
         raise InputError(
             f"{table.path} has {counts} in {len(table.rows)} lines. Every time needs the same full "
-            "grid; save scattered points with their cells, as XDMF or VTU"
+            "grid: interpolate the snapshots to one"
         )
     places = np.ravel_multi_index([index for _, index in found.values()], shape)
     repeats = np.bincount(places, minlength=math.prod(shape))

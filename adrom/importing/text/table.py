@@ -2,7 +2,6 @@
 
 import contextlib
 import csv
-import logging
 import re
 from collections import Counter
 from dataclasses import dataclass
@@ -13,6 +12,7 @@ import numpy as np
 
 from adrom.importing.checks import reading
 from adrom.importing.text.notation import detect_decimal, is_number, parse_number
+from adrom.importing.unread import READ
 from adrom.importing.variables import Variable
 from adrom.support.capacity import require_memory
 from adrom.support.text import read_text
@@ -21,41 +21,45 @@ from fom.errors import InputError
 _BYTES_PER_CHARACTER = 12  # while every cell is a Python string
 _SAMPLE = 40  # lines, and cells of a line, by which a file's habits are judged
 _COMMENT = re.compile(r"#(?!N/A$|NV$|[A-Z/0]+[!?]$)|%|//")  # but not a spreadsheet's #REF!
+_MISSING = re.compile(r"|[-+\u2212]?nan(\(ind\))?|#?n/?a|#nv|null|none|--?", re.IGNORECASE)
 _PADDING = " \t\u200b\ufeff"
-
-logger = logging.getLogger("adrom")
 
 type Row = tuple[int, list[str]]  # a line's number and its cells
 
 
 @dataclass(frozen=True)
 class Table:
-    """Rows of equal length, and the `headers`: lines of text above them that are as long."""
+    """Rows of equal length, the `titles` above them, and as `headers` those that are as long."""
 
     path: Path
     headers: list[list[str]]
     rows: list[Row]
     decimal: str
+    delimiter: str
+    titles: list[str]
 
     def numbers(self, rows: slice = slice(None), skip: int | None = None) -> np.ndarray:
         """The numbers of some rows, without column `skip`."""
         kept = [index for index in range(len(self.rows[0][1])) if index != skip]
         return self._parse(self.rows[rows], kept)
 
-    def column(self, index: int) -> np.ndarray:
-        """One column alone, so that the others may hold notes."""
-        return self._parse(self.rows, [index])[:, 0]
+    def column(self, index: int, gaps: bool = False) -> np.ndarray:
+        """One column alone, so that the others may hold notes. `gaps` allows missing values."""
+        return self._parse(self.rows, [index], gaps)[:, 0]
 
-    def named_columns(self) -> list[Variable]:
+    def named_columns(self, gaps: bool = False) -> list[Variable]:
         names = enumerate(self.headers[0] if self.headers else [])
-        return [Variable(name, (len(self.rows),), partial(self.column, i)) for i, name in names]
+        shape = (len(self.rows),)
+        return [Variable(name, shape, partial(self.column, i, gaps)) for i, name in names]
 
-    def _parse(self, rows: list[Row], columns: list[int]) -> np.ndarray:
+    def _parse(self, rows: list[Row], columns: list[int], gaps: bool = False) -> np.ndarray:
         cells = [row[index] for _, row in rows for index in columns]
         numbers = _parse_plain(cells, self.decimal)
         if numbers is None:
             numbers = np.array([parse_number(cell, self.decimal) for cell in cells], dtype=float)
         for bad in np.flatnonzero(~np.isfinite(numbers)):
+            if gaps and _MISSING.fullmatch(cells[bad]):
+                continue
             row, column = divmod(bad, len(columns))
             fault = f"'{cells[bad][:40]}' is not a finite number with a decimal {self.decimal}"
             raise InputError(
@@ -76,10 +80,17 @@ def _parse_plain(cells: list[str], decimal: str) -> np.ndarray | None:
 
 
 def read_table(path: Path, decimal: str | None) -> Table:
+    return parse_table(path, read_lines(path), decimal)
+
+
+def read_lines(path: Path) -> list[str]:
     size = _BYTES_PER_CHARACTER * path.stat().st_size
     require_memory(size, f"reading {path} as text", "Save it as .npz or HDF5")
     # Numbers are ASCII in every code page, so a byte that is not UTF-8 spoils at most a title.
-    lines = read_text(path, errors="replace").split("\n")
+    return read_text(path, errors="replace").split("\n")
+
+
+def parse_table(path: Path, lines: list[str], decimal: str | None) -> Table:
     with reading(path, "a table"):
         delimiter = _detect_delimiter(lines, decimal)
         rows = [(number, _split(line, delimiter)) for number, line in enumerate(lines, start=1)]
@@ -87,12 +98,16 @@ def read_table(path: Path, decimal: str | None) -> Table:
     is_comment = [bool(_COMMENT.match(cells[0])) for _, cells in rows]
     data = [i for i, (_, cells) in enumerate(rows) if not is_comment[i] and _is_numeric(cells)]
     if not data:
-        raise InputError(
-            f"{path} holds no rows of numbers. adrom imports .mat, .npy, .npz, HDF5, CSV, TSV, "
-            "XDMF and VTU files"
-        )
+        raise InputError(f"{path} holds no rows of numbers. {READ}")
+    fewest = 1 + min(lines[rows[i][0] - 1].count(delimiter) for i in data)
+    names = [cells for _, cells in rows[: data[0]] if len(cells) == fewest]
+    widest = max(map(len, [*names, *(rows[i][1] for i in data)]))
+    if delimiter != " " and widest <= fewest:
+        for i in data:  # whose last cells are there, but empty
+            rows[i][1].extend([""] * (widest - len(rows[i][1])))
     width = Counter(len(rows[i][1]) for i in data).most_common(1)[0][0]
-    above = [_split(lines[number - 1].lstrip("#%/ "), delimiter) for number, _ in rows[: data[0]]]
+    titles = [lines[number - 1] for number, _ in rows[: data[0]]]
+    above = [_split_title(title, delimiter, width) for title in titles]
     headers = [cells for cells in above if len(cells) == width]
     # A last line that is short and starts with a number was cut off: it is no footer.
     body = [
@@ -116,8 +131,17 @@ def read_table(path: Path, decimal: str | None) -> Table:
             del cells[0]
     places = ((f"{path}, line {number}", cell) for number, cells in body for cell in cells)
     decimal = decimal or detect_decimal(places, delimiter)
-    logger.info(f"Table: lines {body[0][0]} to {body[-1][0]}, with a decimal {decimal}.")
-    return Table(path, headers, body, decimal)
+    return Table(path, headers, body, decimal, delimiter, titles)
+
+
+def _split_title(line: str, delimiter: str, width: int) -> list[str]:
+    """Between spaces, a unit in brackets belongs to the name before it."""
+    cells = _split(line := line.lstrip("#%/ "), delimiter)
+    if delimiter == " " and len(cells) != width:
+        for name in (r"\S+(?: *[(\[][^)\]]*[)\]])?", r"[^\s(\[][^(\[]*[(\[][^)\]]*[)\]]|\S+"):
+            if len(named := re.findall(name, line)) == width:
+                return named
+    return cells
 
 
 def _is_numeric(cells: list[str]) -> bool:

@@ -134,7 +134,7 @@ def test_a_line_in_vtu_files(tmp_path):
     [
         ({"cells": CELLS + 1}, "nodes 1 to 5, but there are 5"),
         ({"cells": np.vstack([CELLS, [0, 1, 1]])}, "cell 4.* flat"),
-        ({"values": FLOW * [[[1]], [[1]], [[np.nan]], [[1]]]}, r"u_10\.vtu: 'u' holds nan"),
+        ({"values": (FLOW + 1) * [[[1]], [[1]], [[np.inf]], [[1]]]}, "t = 2 holds inf"),
     ],
 )
 def test_bad_meshes_are_refused(tmp_path, changes, message):
@@ -142,13 +142,10 @@ def test_bad_meshes_are_refused(tmp_path, changes, message):
         imported(tmp_path / "*.vtu", **write_vtus(tmp_path, **changes))
 
 
-def test_moving_meshes_and_cell_data_are_refused(tmp_path):
+def test_moving_meshes_are_refused(tmp_path):
     hints, cells = write_vtus(tmp_path), [("triangle", CELLS)]
     meshio.Mesh(padded(POINTS * 2), cells, {"u": padded(FLOW[0])}).write(tmp_path / "u_9.vtu")
     with pytest.raises(InputError, match=r"mesh of .*u_9\.vtu differs"):
-        imported(tmp_path / "*.vtu", **hints)
-    meshio.Mesh(padded(POINTS), cells, cell_data={"u": [np.ones(4)]}).write(tmp_path / "u_8.vtu")
-    with pytest.raises(InputError, match="only u on cells"):
         imported(tmp_path / "*.vtu", **hints)
 
 

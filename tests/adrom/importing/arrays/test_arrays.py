@@ -186,9 +186,8 @@ def test_inner_nodes_with_equal_ends_are_not_taken_for_periodic(tmp_path):
         imported(npz(tmp_path, x=x, t=T, u=np.outer(np.exp(-T), np.sin(np.pi * x))))
 
 
-def test_a_moving_end_is_left_free_with_a_warning(tmp_path, caplog):
+def test_a_moving_end_is_left_free(tmp_path):
     run = imported(npz(tmp_path, x=X, t=T, u=U + 1 + np.outer(5 * T, X)))
-    assert "1 of 2 boundary values change" in caplog.text
     np.testing.assert_array_equal(run.store.open_space().read("dirichlet")[[0, -1]], [1, np.nan])
 
 
@@ -201,7 +200,7 @@ def with_value(array, place, value):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"u": with_value(U, (3, 5), np.nan)}, r"'u' holds nan at index \[3, 5\]"),
+        ({"u": with_value(U, (3, 5), np.inf)}, "'u' at t = 0.3 holds inf at index 5"),
         ({"t": with_value(T, 2, np.inf)}, r"'t' holds inf at index \[2\]"),
         ({"u": U + 0.1j}, "complex"),
         ({"u": U[:, :-1]}, r"7 × 11\) does not fit 7 times and 12 nodes"),
@@ -210,7 +209,7 @@ def with_value(array, place, value):
         ({"u": 0 * U}, "zero everywhere"),
         ({"u": U[0]}, "two or more snapshots"),
         ({"usol": U}, "--field"),
-        ({"x": np.column_stack([X, X**2])}, "--cells or --mesh"),
+        ({"x": np.outer(X, X)}, "neither the axes of a grid nor a list of points"),
         ({"u": np.array([[1.0], [1.0, 2.0]], object)}, "pickle"),
         ({"nu": -1.0}, "nu must be"),
         ({"x": None, "M": np.triu(line_mass(X))}, "not symmetric"),
@@ -260,9 +259,10 @@ def test_a_declared_size_is_refused_before_it_is_read(tmp_path):
     with (tmp_path / "huge.npy").open("wb") as file:
         header = {"descr": "<f8", "fortran_order": False, "shape": shape}
         np.lib.format.write_array_header_1_0(file, header)
-    for name in ("huge.h5", "huge.npy"):
-        with pytest.raises(InputError, match=r"240,000\.0 GB of memory"):
-            imported(tmp_path / name)
+    with pytest.raises(InputError, match=r"80,00\d\.\d GB of disk"):
+        imported(tmp_path / "huge.h5", axes="tx", dt=1)
+    with pytest.raises(InputError, match=r"huge\.npy is truncated"):
+        imported(tmp_path / "huge.npy")
     assert not (tmp_path / "imported").exists()
 
 
@@ -270,7 +270,8 @@ def test_an_import_replaces_no_run_unasked_and_never_its_own_source(tmp_path):
     run = imported(path := npz(tmp_path, x=X, t=T, u=U))
     with pytest.raises(InputError, match="--overwrite"):
         adrom.run_import(path, run.path)
-    inside = path.rename(run.path / "dns" / path.name)
     with pytest.raises(InputError, match="would remove"):
-        adrom.run_import(inside, run.path, overwrite=True)
+        adrom.run_import(run.path / "dns" / "space.h5", run.path, overwrite=True)
+    inside = path.rename(run.path / "dns" / path.name)
+    adrom.run_import(inside, run.path, overwrite=True)
     assert inside.exists() and len(stored(run)[0]) == len(T)

@@ -24,16 +24,19 @@ _CORNERS = np.array([[x, y, z] for z in (0, 1) for x, y in ((0, 0), (1, 0), (1, 
 
 def as_vector(variable: Variable) -> np.ndarray:
     """A row, a column, or the one line that an array from meshgrid repeats."""
-    array = variable.load()
+    if (line := find_line(variable.load())) is None:
+        raise InputError(
+            f"'{variable.name}' ({describe_shape(variable.shape)}) is not a vector. Choose another "
+            "with --grid or --times"
+        )
+    return line
+
+
+def find_line(array: np.ndarray) -> np.ndarray | None:
     for axis in range(array.ndim):
         first = array.take([0], axis)
         array = first if np.all(array == first) and first.size > 1 else array
-    if array.size != max(array.shape, default=1):
-        raise InputError(
-            f"'{variable.name}' ({describe_shape(variable.shape)}) is not a vector. Choose another "
-            "with --grid or --times; points in 2D or 3D need their --cells or --mesh"
-        )
-    return array.ravel().astype(float)
+    return array.ravel().astype(float) if array.size == max(array.shape, default=1) else None
 
 
 def as_points(coordinates: list[Variable]) -> np.ndarray:
@@ -64,20 +67,19 @@ def as_cells(variable: Variable, points: np.ndarray) -> CellBlocks:
     return [(_SHAPES[int(dimension), cells.shape[1]], cells - (cells.min() > 0))]
 
 
-def tensor_mesh(lines: dict[str, np.ndarray]) -> tuple[np.ndarray, CellBlocks]:
+def tensor_mesh(lines: list[np.ndarray]) -> tuple[np.ndarray, CellBlocks]:
     """The quadrilaterals or hexahedra between grid lines. The last axis runs fastest."""
-    for name, line in lines.items():
-        if len(np.unique(line)) < len(line):
-            raise InputError(
-                f"{name} repeats values, so it is no axis of a grid. Scattered points need their "
-                "--cells or --mesh"
-            )
-    shape, dimension = [len(line) for line in lines.values()], len(lines)
+    shape, dimension = [len(line) for line in lines], len(lines)
     require_room([*shape, 2**dimension], "the cells of this grid")
-    points = np.stack(np.meshgrid(*lines.values(), indexing="ij"), axis=-1).reshape(-1, dimension)
-    nodes = np.arange(len(points)).reshape(shape)[np.ix_(*map(np.argsort, lines.values()))]
+    points = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, dimension)
+    nodes = np.arange(len(points)).reshape(shape)[np.ix_(*map(np.argsort, lines))]
+    return points, [structured_cells(nodes)]
+
+
+def structured_cells(nodes: np.ndarray) -> tuple[str, np.ndarray]:
+    """The cells between the nodes of a 1D, 2D or 3D array of their numbers."""
     corners = [
         nodes[tuple(slice(1, None) if shift else slice(-1) for shift in corner)].ravel()
-        for corner in _CORNERS[: 2**dimension, :dimension]
+        for corner in _CORNERS[: 2**nodes.ndim, : nodes.ndim]
     ]
-    return points, [(_SHAPES[dimension, len(corners)], np.column_stack(corners))]
+    return _SHAPES[nodes.ndim, len(corners)], np.column_stack(corners)

@@ -1,1 +1,0 @@
-from adrom.importing.arrays.assembly import read_arrays  # noqa: F401
