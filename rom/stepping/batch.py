@@ -130,7 +130,7 @@ class Batch:
     def _label(self, array: np.ndarray) -> int:
         """The same number for equal arrays, even where each was computed afresh."""
         if id(array) not in self._arrays:
-            sample = array[-1] if array.ndim == 3 else array
+            sample = array[-1] if array.ndim == 3 else array[:: 1 + len(array) // 64]
             equals = self._equals.setdefault((array.shape, sample.tobytes()), [])
             first = next((other for other in equals if np.array_equal(array, other)), array)
             if first is array:

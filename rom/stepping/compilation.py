@@ -14,7 +14,7 @@ from pathlib import Path
 
 @functools.cache
 def compiled_stepper(number: str = "float64") -> Callable[..., int]:
-    """`kernel.advance`, compiled once for each precision, kind of CPU and version of its source."""
+    """`kernel.advance`, compiled once for each precision, CPU and version of its source."""
     import filelock
     import numba
 
@@ -57,7 +57,7 @@ def _build_key() -> str:
     cpu = llvm.get_host_cpu_name(), get_host_cpu_features()
     chosen = numba.config.CPU_NAME, numba.config.CPU_FEATURES
     digest = hashlib.sha256(repr((cpu, chosen, numba.__version__, sys.version)).encode())
-    for name in ("kernel.py", "panel.py", "packing.py"):
+    for name in ("kernel.py", "panel.py", "vectors.py", "packing.py"):
         digest.update(Path(__file__).with_name(name).read_bytes())
     return f"stepper-{digest.hexdigest()[:16]}"
 

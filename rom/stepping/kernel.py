@@ -4,8 +4,10 @@ import numpy as np
 from numba.extending import register_jitable
 
 from rom.stepping.panel import evaluate
+from rom.stepping.vectors import add_scaled, end_step, start_stage
 
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)
+_ONE = np.uint64(1)  # an unsigned index needs no check for being negative
 
 
 def signature(number: str) -> str:
@@ -67,7 +69,7 @@ def advance(
     after_layout, _, after_table = after_step
     for k in range(len(noise)):
         counters[k] = keys[k % members] + np.uint64(k // members) * _GAMMA
-    stretch = np.searchsorted(numbers, first, "right") - 1
+    stretch = np.uint64(np.searchsorted(numbers, first, "right") - 1)
     for step in range(first, last):
         dt = sizes[stretch]
         # SplitMix64 of a counter: no state, so it vectorises and no thread changes it.
@@ -85,52 +87,44 @@ def advance(
             if is_exponential:
                 _exponential_stage(stage, size, weights, w, slope, held, z)
             else:
-                for k in range(size):
-                    z[k] = w[k] + eta[k] + fraction * slope[k]
+                start_stage(size, z, w, eta, fraction, slope)
             for i in range(input_count):
                 for m in range(members):
                     z[size + i * members + m] = inputs[step - first, stage, i, m * spread]
             # Turning round each time finds the end of the table still in the nearest cache.
             backward = (step * len(stages) + stage + 1) & 1
             if rank:
-                evaluate(factor_layout, pairs, factor_table, z, z, halves, backward)
+                evaluate(factor_layout, pairs, factor_table, z, z, halves, backward, False)
                 _fill_products(members, r, input_count, rank, carriers, len(noise), nu, scratch)
-                evaluate(layout, pairs, linear, z, y, slope, backward)
+                evaluate(layout, pairs, linear, z, y, slope, backward, False)
             else:
-                evaluate(layout, pairs, linear, z, eta, slope, backward)
+                evaluate(layout, pairs, linear, z, eta, slope, backward, True)
             if is_exponential:
-                row = 2 + (stage + 1) // 2
+                part = 2 + (stage + 1) // 2
                 for k in range(size):
-                    update[k] += weights[row, k] * slope[k]
+                    update[k] += weights[part, k] * slope[k]
             else:
-                for k in range(size):
-                    update[k] += weight * slope[k]
+                add_scaled(size, update, weight, slope)
         if is_exponential:
             for k in range(size):
                 update[k] += weights[0, k] * (weights[0, k] + 2) * w[k]
         if len(after_table) and is_whole[stretch]:
+            start_stage(size, z, w, update, 0.0, w)
+            evaluate(after_layout, pairs, after_table, z, z, halves, 0, False)
+            add_scaled(size, update, 1.0, halves)
+        if end_step(size, w, update, bound):
             for k in range(size):
-                z[k] = w[k] + update[k]
-            evaluate(after_layout, pairs, after_table, z, z, halves, 0)
-            for k in range(size):
-                update[k] += halves[k]
-        inside = 0
-        for k in range(size):
-            w[k] += update[k]
-            update[k] = 0.0
-            inside += abs(w[k]) <= bound[k]  # false for NaN: there is no fast-math here
-        if inside < size:
-            for k in range(size):
-                if not abs(w[k]) <= bound[k]:
+                if not abs(w[k]) <= bound[k]:  # true for NaN: there is no fast-math here
                     w[k] = slope[k] = 0.0
                     if blow_ups[k % members] == 0:
                         blow_ups[k % members] = step + 1
             if blow_ups.all():
                 return
-        if step + 1 == numbers[stretch + 1]:
+        if step + 1 == numbers[stretch + _ONE]:
+            row = np.uint64(rows[stretch])
             for k in range(size):
-                states[rows[stretch], k] = w[k]
-            stretch += 1
+                states[row, k] = w[k]
+            stretch += _ONE
 
 
 @register_jitable

@@ -15,21 +15,30 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from rom.stepping.packing import GROUP_WIDTH, LINE, OWN_LINEAR, OWN_TENSOR, SHARED, panel_widths
+from rom.stepping.vectors import INDEX, load, spread, store
 
-_INDEX = ir.IntType(64)
-_ONE = _INDEX(1)
+_ONE = INDEX(1)
 
 type _Vectors = Callable[[Any, Any], list[Any]]  # from an array and an index into it
 
 
-@intrinsic
+@intrinsic(prefer_literal=True)
 def evaluate(
-    typing: Any, layout: Any, pairs: Any, linear: Any, z: Any, y: Any, out: Any, backward: Any
+    typing: Any,
+    layout: Any,
+    pairs: Any,
+    linear: Any,
+    z: Any,
+    y: Any,
+    out: Any,
+    backward: Any,
+    inline: Any,
 ) -> Any:
     """out = c + Σ_i z_i (X_i + Σ_{j≥i} Q_ij z_j) + Σ_i Y_i y_i, from a `packing.Table`.
 
     `backward` takes the panels and the i in reverse. Each entry of z, y and out is `lanes`
-    numbers: one, or one or two cache lines of them.
+    numbers: one, or one or two cache lines of them. A small model feels the cost of a call, and
+    `inline` saves it.
     """
 
     def generate(context: Any, b: Any, signature: Any, values: list[Any]) -> Any:
@@ -38,22 +47,21 @@ def evaluate(
         arguments = [*cgutils.unpack_tuple(b, values[0]), values[6], *pointers]
         kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
         function = cgutils.get_or_insert_function(b.module, kind, "adrom_evaluate")
-        if function.is_declaration:  # one copy serves every call, which keeps compiling short
+        if function.is_declaration:  # one copy serves the other calls, which keeps compiling short
             _define(function, context.get_data_type(linear.dtype), linear.dtype.bitwidth // 8)
-        b.call(function, arguments)
+        b.call(function, arguments, attrs=("alwaysinline" if inline.literal_value else "noinline",))
         return context.get_dummy_value()
 
-    return types.void(layout, pairs, linear, z, y, out, types.int64), generate
+    return types.void(layout, pairs, linear, z, y, out, types.int64, inline), generate
 
 
 def _define(function: Any, number: Any, itemsize: int) -> None:
     function.linkage = "internal"
-    function.attributes.add("noinline")
     b = ir.IRBuilder(function.append_basic_block())
     lanes, width, _, own = function.args[:4]
     for shape in _shapes(itemsize):
         pairs = zip((lanes, width, own), shape[:3], strict=True)
-        same = [b.icmp_signed("==", given, _INDEX(case)) for given, case in pairs]
+        same = [b.icmp_signed("==", given, INDEX(case)) for given, case in pairs]
         with b.if_then(b.and_(b.and_(*same[:2]), same[2])):
             _sum_panels(b, ir.VectorType(number, shape[3]), *shape[:3], *function.args[2:])
             b.ret_void()
@@ -74,16 +82,16 @@ def _sum_panels(b: Any, vector: Any, lanes: int, width: int, own: int, *argument
     places = range(0, size, vector.count)  # of a panel's sums in `out`
 
     def at(array: Any, index: Any, stride: int, offset: int = 0) -> Any:
-        return b.gep(b.gep(array, [b.mul(index, _INDEX(stride))]), [_INDEX(offset)])
+        return b.gep(b.gep(array, [b.mul(index, INDEX(stride))]), [INDEX(offset)])
 
     def whole(array: Any, index: Any) -> list[Any]:
-        return [_load(b, at(array, index, size, place), vector) for place in places]
+        return [load(b, at(array, index, size, place), vector) for place in places]
 
     def shared(array: Any, index: Any) -> list[Any]:
-        return [_spread(b, at(array, index, width, place // lanes), vector) for place in places]
+        return [_broadcast(b, at(array, index, width, place // lanes), vector) for place in places]
 
     def entry(array: Any, index: Any) -> list[Any]:
-        read = _spread if lanes == 1 else _load
+        read = _broadcast if lanes == 1 else load
         return [read(b, at(array, index, lanes, place % lanes), vector) for place in places]
 
     def mirrored(index: Any, length: Any) -> Any:
@@ -111,8 +119,7 @@ def _sum_panels(b: Any, vector: Any, lanes: int, width: int, own: int, *argument
             column = b.add(b.add(first_x, count), k.index)
             _add(b, total, of_linear(linear, column), entry(y, k.index))
         for place, part in zip(places, total, strict=True):
-            target = b.bitcast(at(out, panel, size, place), vector.as_pointer())
-            b.store(b.load(part), target, align=4)
+            store(b, b.load(part), at(out, panel, size, place))
 
 
 def _add(b: Any, sums: list[Any], vectors: list[Any], factors: list[Any]) -> None:
@@ -123,11 +130,5 @@ def _add(b: Any, sums: list[Any], vectors: list[Any], factors: list[Any]) -> Non
         b.store(b.call(fma, [vector, factor, b.load(total)]), total)
 
 
-def _load(b: Any, pointer: Any, vector: Any) -> Any:
-    return b.load(b.bitcast(pointer, vector.as_pointer()), align=4, typ=vector)
-
-
-def _spread(b: Any, pointer: Any, vector: Any) -> Any:
-    undefined, lane = vector(ir.Undefined), ir.IntType(32)
-    first = b.insert_element(undefined, b.load(pointer), lane(0))
-    return b.shuffle_vector(first, undefined, ir.VectorType(lane, vector.count)(None))
+def _broadcast(b: Any, pointer: Any, vector: Any) -> Any:
+    return spread(b, b.load(pointer), vector.count)

@@ -1,0 +1,98 @@
+"""The stepper's short loops over a state, written as LLVM vector code.
+
+Numba's own spend longer on checks for overlap, and on a scalar remainder, than a small model
+spends on its tensor. These run on to the end of a vector, so every array needs room after it.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+INDEX = ir.IntType(64)
+_LANES = 4
+_DOUBLES = ir.VectorType(ir.DoubleType(), _LANES)
+
+
+@intrinsic
+def start_stage(typing: Any, size: Any, z: Any, w: Any, eta: Any, step: Any, slope: Any) -> Any:
+    """z = w + η + step × slope."""
+
+    def emit(b: Any, z: Any, w: Any, eta: Any, step: Any, slope: Any) -> None:
+        z.write(b.fadd(b.fadd(w.read(), eta.read()), b.fmul(step, slope.read())))
+
+    return types.void(size, z, w, eta, step, slope), _loop(emit)
+
+
+@intrinsic
+def add_scaled(typing: Any, size: Any, total: Any, weight: Any, term: Any) -> Any:
+    """total += weight × term."""
+
+    def emit(b: Any, total: Any, weight: Any, term: Any) -> None:
+        total.write(b.fadd(total.read(), b.fmul(weight, term.read())))
+
+    return types.void(size, total, weight, term), _loop(emit)
+
+
+@intrinsic
+def end_step(typing: Any, size: Any, w: Any, update: Any, bound: Any) -> Any:
+    """Move the update into w. True if any |w| is past its bound, or NaN."""
+
+    def emit(b: Any, w: Any, update: Any, bound: Any) -> Any:
+        new, limit = b.fadd(w.read(), update.read()), bound.read()
+        w.write(new)
+        update.write(_DOUBLES(None))
+        is_out = b.or_(b.fcmp_unordered(">", new, limit), b.fcmp_ordered("<", new, b.fneg(limit)))
+        return cgutils.is_not_null(b, b.bitcast(is_out, ir.IntType(_LANES)))
+
+    return types.boolean(size, w, update, bound), _loop(emit)
+
+
+def load(b: Any, pointer: Any, vector: Any) -> Any:
+    return b.load(b.bitcast(pointer, vector.as_pointer()), align=4, typ=vector)
+
+
+def store(b: Any, value: Any, pointer: Any) -> None:
+    b.store(value, b.bitcast(pointer, value.type.as_pointer()), align=4)
+
+
+def spread(b: Any, number: Any, lanes: int) -> Any:
+    undefined, lane = ir.VectorType(number.type, lanes)(ir.Undefined), ir.IntType(32)
+    first = b.insert_element(undefined, number, lane(0))
+    return b.shuffle_vector(first, undefined, ir.VectorType(lane, lanes)(None))
+
+
+class _Place:
+    """One vector of an array of either precision, as doubles."""
+
+    def __init__(self, b: Any, pointer: Any, number: Any) -> None:
+        self._b, self._pointer, self._vector = b, pointer, ir.VectorType(number, _LANES)
+
+    def read(self) -> Any:
+        return self._b.fpext(load(self._b, self._pointer, self._vector), _DOUBLES)
+
+    def write(self, value: Any) -> None:
+        store(self._b, self._b.fptrunc(value, self._vector), self._pointer)
+
+
+def _loop(emit: Callable[..., Any]) -> Callable[..., Any]:
+    """An intrinsic that calls `emit` on each vector, and tells whether any call gave True."""
+
+    def generate(context: Any, b: Any, signature: Any, values: list[Any]) -> Any:
+        def operand(kind: Any, value: Any, index: Any) -> Any:
+            if not isinstance(kind, types.Array):
+                return spread(b, value, _LANES)
+            data = context.make_array(kind)(context, b, value).data
+            return _Place(b, b.gep(data, [index]), context.get_data_type(kind.dtype))
+
+        found = cgutils.alloca_once_value(b, cgutils.false_bit)
+        with cgutils.for_range_slice(b, INDEX(0), values[0], INDEX(_LANES)) as (index, _):
+            operands = zip(signature.args[1:], values[1:], strict=True)
+            if (flag := emit(b, *(operand(*each, index) for each in operands))) is not None:
+                b.store(b.or_(b.load(found), flag), found)
+        return context.get_dummy_value() if signature.return_type == types.void else b.load(found)
+
+    return generate
