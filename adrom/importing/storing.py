@@ -76,11 +76,14 @@ def store_on_mesh(
     at_nodes.report_gaps()
     found = watch.conclude(problem, store.snapshots())
     found.tell(logger)
-    weights = {}
+    arrays = dict(found.arrays)
     if placed.weights is not None:
-        weights["weights"] = np.repeat(placed.weights[nodes], components)
+        arrays["weights"] = np.repeat(placed.weights[nodes], components)
+    if links := placed.links:
+        arrays |= {"link_nodes": numbers[links.nodes], "link_areas": links.areas}
+        arrays["link_shares"] = links.shares
     store.write_mesh(placed.mesh)
-    store.write_space(space, **found.arrays, **weights)
+    store.write_space(space, **arrays)
 
     box = np.column_stack([placed.mesh.points.min(axis=0), placed.mesh.points.max(axis=0)])
     box[np.abs(box) < 1e-12 * np.ptp(box)] = 0
@@ -89,6 +92,7 @@ def store_on_mesh(
         "space": layout.description,
         "domain": " × ".join(f"[{low:.6g}, {high:.6g}]" for low, high in box),
         "components": components,
+        "on_cells": placed.links is not None,
         "dirichlet_dofs": int(np.isfinite(found.arrays["dirichlet"]).sum()),
         "masked": int(sample.is_masked.sum()),
         "filled": at_nodes.filled,

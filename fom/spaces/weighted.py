@@ -1,26 +1,30 @@
-"""A space whose inner product is a weighted sum over its nodes."""
+"""Spaces whose inner product is a weighted sum over their nodes."""
 
 from collections.abc import Callable, Iterator
+from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
 
+from fom.spaces import finite_volumes
 from fom.spaces.mesh import Domain
+from fom.spaces.numbering import Exchange
 from fom.spaces.space import Space
+
+type Read = Callable[[str], np.ndarray]
 
 
 class WeightedSpace(Space):
-    """The `Space` of finite volume data, in which each cell's value weighs as much as its volume.
+    """A `Space` in which each value weighs as much as the volume that it stands for.
 
     Args:
-        weights: Gives the diagonal of the mass matrix in some rows. It is zero in the rows whose
-            values are interpolated from the others.
+        read: Gives a whole array by its name. "weights" is the diagonal of the mass matrix, and
+            zero in the rows whose values are interpolated from the others.
     """
 
-    def __init__(
-        self, domain: Domain, degree: int, components: int, weights: Callable[[range], np.ndarray]
-    ) -> None:
+    def __init__(self, domain: Domain, degree: int, components: int, read: Read) -> None:
         super().__init__(domain, degree, components)
-        self._weights = weights(self.rows)
+        self._read, self._weights = read, read("weights")[self.rows.start : self.rows.stop].copy()
 
     def apply_mass(self, block: np.ndarray) -> np.ndarray:
         return (block.T * self._weights).T
@@ -30,3 +34,46 @@ class WeightedSpace(Space):
         for start in range(0, len(weighing), stride):
             rows = weighing[start : start + stride]
             yield (piece := block[rows]), self._weights[rows, None] * piece
+
+
+class CellSpace(WeightedSpace):
+    """Finite volume data with its own kind of derivatives, from the arrays of its `Links`.
+
+    Those of the interpolated field would not do: it is smoother than the data, so its vortices
+    travel too slowly, and it misjudges the friction at a wall.
+    """
+
+    def apply_stiffness(self, block: np.ndarray) -> np.ndarray:
+        return self._face_stiffness(self._by_node(block)).reshape(block.shape)
+
+    def quadrature(self, block: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """One point in each cell."""
+        shape, weights = (-1, self.components, block.shape[1]), self._weights[:: self.components]
+        cells = np.flatnonzero(weights)
+        slopes = [each(self._by_node(block))[cells].reshape(shape) for each in self._gradients]
+        stride = max(1, 2**17 // (self.components * len(slopes) * block.shape[1]))
+        for start in range(0, len(cells), stride):
+            part = slice(start, start + stride)
+            gradients = np.stack([each[part] for each in slopes], axis=2)
+            yield weights[cells[part]], block.reshape(shape)[cells[part]], gradients
+
+    @cached_property
+    def _gradients(self) -> list[Callable[[np.ndarray], np.ndarray]]:
+        return [self._shared(each) for each in finite_volumes.gradients(*self._geometry())]
+
+    @cached_property
+    def _face_stiffness(self) -> Callable[[np.ndarray], np.ndarray]:
+        links, volumes = self._geometry()
+        return self._shared(finite_volumes.stiffness(links, self._read("coordinates"), volumes))
+
+    def _geometry(self) -> tuple[finite_volumes.Links, np.ndarray]:
+        links = (self._read(f"link_{name}") for name in ("nodes", "areas", "shares"))
+        return finite_volumes.Links(*links), self._read("weights")[:: self.components]
+
+    def _shared(self, matrix: csr_array) -> Callable[[np.ndarray], np.ndarray]:
+        """The product with a matrix over all nodes, of which each rank keeps its rows."""
+        nodes = range(self.rows.start // self.components, self.rows.stop // self.components)
+        ours = matrix[nodes.start : nodes.stop]
+        wanted = np.union1d(ours.indices, nodes).astype(np.int64)
+        exchange, ours = Exchange(wanted, nodes, self.comm), ours[:, wanted]
+        return lambda values: ours @ exchange.fetch(values)

@@ -80,13 +80,13 @@ class Store:
 
     def create_space(self) -> Space:
         from fom.spaces.space import Space
-        from fom.spaces.weighted import WeightedSpace
+        from fom.spaces.weighted import CellSpace, WeightedSpace
 
         file = self.open_space()
         element = self.create_domain(), file.attributes["degree"], file.attributes["components"]
         if "weights" not in file.entries:
             return Space(*element)
-        return WeightedSpace(*element, lambda rows: file.read("weights", rows, self.comm))
+        return (CellSpace if "link_nodes" in file.entries else WeightedSpace)(*element, file.read)
 
     def write_mass_matrix(self, matrix: Any) -> None:
         """Keep a SciPy sparse mass matrix in place of a mesh."""

@@ -100,14 +100,14 @@ def node_means(points: np.ndarray, lists: np.ndarray) -> np.ndarray:
 def volumes_and_centroids(points: np.ndarray, faces: Faces) -> tuple[np.ndarray, np.ndarray]:
     """Of each cell, as the sum of the pyramids on its faces. Finite volume codes do the same."""
     dimension, of_cells = points.shape[1], faces.of_cells()
-    areas, centroids = _areas_and_centroids(points, faces.nodes)
+    areas, centroids = areas_and_centroids(points, faces.nodes)
     apexes = (averaging(of_cells) @ centroids)[faces.cells]
     pyramids = np.abs(np.sum(areas * (centroids - apexes), axis=1)) / dimension
     centres = (dimension * centroids + apexes) / (dimension + 1)
     return of_cells @ pyramids, averaging(csr_array(of_cells * pyramids)) @ centres
 
 
-def _areas_and_centroids(points: np.ndarray, faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def areas_and_centroids(points: np.ndarray, faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Area vectors of either sign. A face may be warped, so it is a fan round its middle."""
     middles = node_means(points, faces)
     if points.shape[1] == 2:

@@ -6,6 +6,7 @@ from typing import Literal, Self
 import numpy as np
 from scipy.sparse import csr_array
 
+from fom.spaces.finite_volumes import Links
 from fom.spaces.mesh_data import MeshData
 
 type Kind = Literal["prescribed", "free"] | None
@@ -26,6 +27,7 @@ class Placement:
     Attributes:
         spread: (nodes, sites).
         weights: (nodes,) of the inner product, where they replace the mesh's mass matrix.
+        links: The faces between the nodes, where those are the centres of finite volumes.
         has_boundary_values: False where the values on the mesh's boundary are only estimates.
         periodic: The axes along which the placing has joined the two sides, such as "xy".
     """
@@ -36,6 +38,7 @@ class Placement:
     parts: dict[str, Part] = field(default_factory=dict)
     has_boundary_values: bool = True
     periodic: str = ""
+    links: Links | None = None
 
     def without_unused_nodes(self) -> Self:
         used = np.unique(self.mesh.cells)
@@ -51,6 +54,7 @@ class Placement:
             spread=self.spread[used],
             weights=None if self.weights is None else self.weights[used],
             parts=parts,
+            links=self.links and replace(self.links, nodes=number[self.links.nodes]),
         )
 
 

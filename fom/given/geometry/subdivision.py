@@ -2,18 +2,24 @@
 
 The nodes are the cells' corners, then their centres, then the middles of some faces. A value on a
 cell stays as it is at the centre, with the cell's volume for its weight. The other nodes weigh
-nothing: they only give the field a gradient and a picture.
+nothing: they give the field its boundary values and its pictures.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse
 from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
-from fom.given.geometry.faces import Faces, edges_round, node_means, volumes_and_centroids
+from fom.given.geometry.faces import (
+    Faces,
+    areas_and_centroids,
+    edges_round,
+    node_means,
+    volumes_and_centroids,
+)
 from fom.given.geometry.placement import (
     Kind,
     Part,
@@ -25,6 +31,7 @@ from fom.given.geometry.placement import (
     simplex_mesh,
     simplex_volumes,
 )
+from fom.spaces.finite_volumes import Links
 
 _FLAT = 1e-10  # of its cell's volume: a simplex on a collapsed edge or face
 _MOST_GAIN = 5.0  # of the sum of a linear fit's absolute weights, beyond which it amplifies errors
@@ -58,7 +65,7 @@ def place_cell_values(
 ) -> Placement:
     """Where patches meet, the earlier one gives the value. Other boundaries are extrapolated."""
     volumes, centres = volumes_and_centroids(points, faces)
-    simplices, face_nodes, is_outer = _cut(points, faces, halve_boundary=bool(patches))
+    simplices, face_nodes, is_outer = _cut(points, faces, halve_boundary=True)
     middles = node_means(points, face_nodes)
     nodes = np.vstack([points, centres, middles])
     corners = incidence(face_nodes, len(points))
@@ -93,7 +100,29 @@ def place_cell_values(
     spread.eliminate_zeros()
     weights = np.concatenate([np.zeros(len(points)), volumes, np.zeros(len(middles))])
     placed = Placement(simplex_mesh(nodes, simplices), spread, weights, parts, bool(parts))
-    return placed.without_unused_nodes()
+    outer_middles = len(points) + len(centres) + np.flatnonzero(is_outer)
+    return replace(
+        placed, links=_links(nodes, faces, len(points), outer_middles)
+    ).without_unused_nodes()
+
+
+def _links(nodes: np.ndarray, faces: Faces, first_centre: int, outer_middles: np.ndarray) -> Links:
+    """`outer_middles` are the nodes of the boundary's faces, in the order of the faces' numbers."""
+    numbers = faces.numbers()
+    order, sides = np.argsort(numbers, kind="stable"), np.bincount(numbers)
+    one, other = order[np.cumsum(sides) - sides], order[np.cumsum(sides) - 1]
+    ends = first_centre + np.column_stack([faces.cells[one], faces.cells[other]])
+    ends[sides == 1, 1] = outer_middles
+    areas, centroids = areas_and_centroids(nodes, faces.nodes[one])
+    near = np.sum(areas * (centroids - nodes[ends[:, 0]]), axis=1)
+    far = np.abs(np.sum(areas * (nodes[ends[:, 1]] - centroids), axis=1)) * (sides > 1)
+    is_face = np.abs(near) > _FLAT * np.bincount(ends[:, 0], np.abs(near))[ends[:, 0]]
+    areas, near, far = (
+        (areas * np.sign(near)[:, None])[is_face],
+        np.abs(near[is_face]),
+        far[is_face],
+    )
+    return Links(ends[is_face], areas, near / (near + far))
 
 
 def _cut(
