@@ -20,7 +20,7 @@ def add_flags(command: argparse.ArgumentParser) -> None:
     add(
         "file",
         metavar="FILE",
-        help=".mat, .npy, .npz, HDF5, CSV, TSV, XDMF or .pvd; or a folder or pattern of .vtu files",
+        help="a file, a folder, a quoted pattern of files or an OpenFOAM case: see docs/own-data.md",
     )
     add("--out", metavar="DIR", help="the run folder (default: runs/ and the file's name)")
     add("--nu", type=float, help="viscosity, without which there are only the learned models")
@@ -29,7 +29,11 @@ def add_flags(command: argparse.ArgumentParser) -> None:
     add("--overwrite", action="store_true", help="replace the run in DIR")
 
     add = command.add_argument_group("where the file does not say it").add_argument
-    add("--field", metavar="NAME[,NAME]", help="the snapshots, or each of their components")
+    add(
+        "--field",
+        metavar="NAME[,NAME]",
+        help="the snapshots, or each of their components: names, files or patterns",
+    )
     add("--axes", help="their axes in order: tx if each row is a snapshot, xt, txc, tyx, ...")
     add("--times", metavar=_SOURCE, help="the snapshots' times")
     add("--dt", type=float, help="or their spacing, from t = 0")
