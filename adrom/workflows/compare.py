@@ -68,12 +68,16 @@ def best_model(
 
     For another `nu` than the run's, the winner is the best of the models that know ν.
     """
-    rankings = from_root(run.comm, lambda: load_rankings(run, reduction))
-    matching = [ranking for ranking in rankings if modes in (None, ranking["modes"])]
-    if not matching:
+
+    def matching() -> list[dict[str, Any]]:
+        rankings = from_root(run.comm, lambda: load_rankings(run, reduction))
+        return [ranking for ranking in rankings if modes in (None, ranking["modes"])]
+
+    if not matching():
         require_serving(rom.closure_names(), reduction, nu)
         logger.info("Tuning and ranking the closures.")
-    ranking = matching[-1] if matching else _compare(run, modes)
+        _compare(run, modes)
+    ranking = matching()[-1]
     if ranking["best"] is None:
         raise SolverError("every closure diverged on the training data. Try a smaller --dt")
     path = ranking["best"]

@@ -8,7 +8,7 @@ import numpy as np
 
 from rom.basis.reference import Reference
 from rom.basis.weights import pooled_weights
-from rom.models.intervals import interpolant, span_length, span_means
+from rom.models.intervals import interpolate, span_length, span_means
 from rom.models.model import Model
 from rom.models.regression import Terms
 
@@ -37,7 +37,7 @@ class Fit:
 def prepare_fit(prior: Model, runs: Sequence[Reference], guide: Model, is_quadratic: bool) -> Fit:
     """Least squares for a(t₂) − a(t₁) = ∫ rhs dt, over all of the `runs`.
 
-    The integral needs the path between the snapshots. It starts as a spline or as the path of
+    The integral needs the path between the snapshots. It starts as an interpolant or as the path of
     `guide`, and is replaced by the fitted model's own as long as that brings the model nearer to
     each next snapshot. So a few snapshots to a period are enough.
     """
@@ -74,7 +74,7 @@ def prepare_fit(prior: Model, runs: Sequence[Reference], guide: Model, is_quadra
         own_paths, miss = shoot(fit.model(_PATH_RIDGES[0], ridge))
         return miss, fit, own_paths
 
-    attempts = [attempt([interpolant(r.times, r.coefficients)(_nodes(r, _PIECES)) for r in runs])]
+    attempts = [attempt([interpolate(r.times, r.coefficients, _nodes(r, _PIECES)) for r in runs])]
     paths, miss = shoot(guide)
     attempts += [attempt(paths)] if np.isfinite(miss) else []
     least = np.inf
@@ -155,7 +155,7 @@ def _shoot(model: Model, run: Reference, inputs: np.ndarray) -> tuple[np.ndarray
             path.append(path[-1] + step / 6 * (first + 2 * (second + third) + fourth))
         misses = states[1:] - path[-1]
         bent = np.array(path[::substeps]) + np.linspace(0, 1, _PIECES + 1)[:, None, None] * misses
-        # A path that strays further than the data reaches is no better than a spline.
+        # A path that strays further than the data reaches is no better than an interpolant.
         is_near = np.abs(misses).max() <= np.ptp(states, axis=0).max()
         return bent, float(np.sum(misses**2 / gaps)) if is_near else np.inf
 

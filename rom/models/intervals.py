@@ -3,8 +3,6 @@
 Data gives no rates, but x(b) − x(a) = ∫ x' dt holds however noisy and far apart the snapshots are.
 """
 
-from typing import Any
-
 import numpy as np
 
 from rom.basis.weights import time_mean, time_spread, time_weights
@@ -15,13 +13,20 @@ _MOVEMENT = (
 _FEWEST_SPANS = 16
 
 
-def interpolant(times: np.ndarray, values: np.ndarray) -> Any:
-    """A spline through `values` (T, k): quintic, unless few or uneven times would make it ring."""
-    from scipy.interpolate import make_interp_spline
+def interpolate(times: np.ndarray, values: np.ndarray, at: np.ndarray) -> np.ndarray:
+    """(*at.shape, k) by polynomials through the nearest six `values` (T, k).
 
-    highest = 5 if time_weights(times) is None else 3
-    degree = next(k for k in (5, 3, 2, 1) if k <= min(highest, len(times) - 1))
-    return make_interp_spline(times, values, degree)
+    Uneven times take four, since six would ring. SciPy's splines would cost `pod` a third more
+    time in imports.
+    """
+    count = min(6 if time_weights(times) is None else 4, len(times))
+    first = np.clip(np.searchsorted(times, at) - count // 2, 0, len(times) - count)
+    result = np.zeros((*at.shape, values.shape[1]))
+    for own in range(count):
+        others = (times[first + other] for other in range(count) if other != own)
+        factors = [(at - node) / (times[first + own] - node) for node in others]
+        result += np.prod(factors, axis=0)[..., None] * values[first + own]
+    return result
 
 
 def span_length(times: np.ndarray, states: np.ndarray) -> float:

@@ -58,7 +58,7 @@ def _linear(operators: Operators, runs: tuple[Reference, ...], ridge: float) -> 
 @lru_cache(maxsize=16)  # tuning fits each fold once for every ridge
 def _fit(name: str, operators: Operators, runs: tuple[Reference, ...]) -> Fit:
     prior = galerkin(operators) if name == "calibrated" else _relaxation_to_mean(operators, runs)
-    # An oscillation that is too fast for a spline is still plain to a linear model.
+    # An oscillation that is too fast to interpolate is still plain to a linear model.
     if name == "opinf":
         guide = _linear(operators, runs, _GUIDING_RIDGE)
     else:

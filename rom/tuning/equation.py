@@ -7,12 +7,13 @@ import numpy as np
 from rom.basis.discretisation import Discretisation, total
 from rom.basis.reference import Reference
 from rom.basis.weights import time_spread
-from rom.models.intervals import interpolant, span_length, span_means
+from rom.models.intervals import interpolate, span_length, span_means
 from rom.models.operators import Operators
 
 _FEWEST_SNAPSHOTS = 5
 _MOST_MODES, _VARIANCE = 10, 0.999  # later modes hold noise, and the errors of the mesh
 _RESOLVED = 0.25  # the most that an integral may change, of its size, on every other snapshot
+_GAUSS_POINTS, _GAUSS_WEIGHTS = 0.5 + 0.15**0.5 * np.array([-1, 0, 1]), np.array([5, 8, 5]) / 18
 
 
 @dataclass(frozen=True)
@@ -124,5 +125,9 @@ def relative_divergence(discretisation: Discretisation, field: np.ndarray) -> fl
 
 
 def _integrals(times: np.ndarray, values: np.ndarray, used: np.ndarray) -> np.ndarray:
-    """Between all `times`, of the spline through the `used` ones."""
-    return np.diff(interpolant(times[used], values[used]).antiderivative()(times), axis=0)
+    """Between all `times`, of the interpolant of the `used` ones."""
+    gaps = np.diff(times)
+    at = times[:-1] + np.outer(_GAUSS_POINTS, gaps)
+    return gaps[:, None] * np.tensordot(
+        _GAUSS_WEIGHTS, interpolate(times[used], values[used], at), 1
+    )

@@ -96,8 +96,8 @@ def shortness_warnings(
         apart = np.sqrt(time_mean(scored.times, np.sum((forecast - forecasts[0]) ** 2, axis=1)))
         if rival.score <= _TIE * best.score and apart > _DISAGREEMENT * scored.spread:
             yield (
-                f"{_TOO_SHORT}: '{best.model.name}' and '{rival.model.name}' score alike on it, and "
-                f"their forecasts are {apart / scored.spread:.2g} of the DNS's spread apart. "
+                f"{_TOO_SHORT}: '{best.model.name}' and '{rival.model.name}' score alike on it, "
+                f"and their forecasts are {apart / scored.spread:.2g} of the DNS's spread apart. "
                 "Train on a longer time"
             )
             return

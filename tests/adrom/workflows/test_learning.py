@@ -121,8 +121,8 @@ def test_a_model_that_knows_no_nu_is_never_chosen_for_another(imported):
 def test_too_short_a_window_is_said_by_compare_and_by_auto(imported):
     times = np.linspace(0, 1, 12)
     run = imported(times, waves(times))
-    assert "too short" in adrom.run_compare(run)["warnings"][0]
     assert "too short" in adrom.run_rom(run, "auto").summary["warnings"][0]
+    assert "too short" in adrom.run_compare(run)["warnings"][0]
 
 
 def test_a_fit_to_noise_is_not_passed_off_as_a_forecast(imported):
