@@ -20,7 +20,7 @@ def add_flags(command: argparse.ArgumentParser) -> None:
     add(
         "file",
         metavar="FILE",
-        help="a file, a folder, a quoted pattern of files or an OpenFOAM case: see docs/own-data.md",
+        help="a file, a folder, a quoted pattern or an OpenFOAM case: see docs/own-data.md",
     )
     add("--out", metavar="DIR", help="the run folder (default: runs/ and the file's name)")
     add("--nu", type=float, help="viscosity, without which there are only the learned models")
