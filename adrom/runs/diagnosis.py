@@ -9,8 +9,9 @@ from adrom.runs.folder import RunFolder
 from rom.tuning.equation import EquationCheck, Remedy, check_equation
 
 _LARGE = 0.2  # another discretisation of the same equation stays below this
+_COLLOCATED = 0.25  # on a coarse mesh the pressure does not quite drop out of values on cells
 _NOTICEABLE = 0.05  # enough where one wrong number explains it
-_EXPLAINED = 0.4  # of the mismatch: what a remedy may leave
+_EXPLAINED, _FULLY_EXPLAINED = 0.4, 0.25  # what a remedy may leave of a large and a small mismatch
 _WRONG_FACTOR = 1.25
 _DIVERGENT = 0.25
 
@@ -24,8 +25,10 @@ def diagnose(
         return None, []
     if run.case.data is None or check.mismatch < _NOTICEABLE:
         return check.mismatch, []
-    causes = list(_wrong_numbers(check, window))
-    if not causes and check.mismatch < _LARGE:
+    large = _COLLOCATED if run.record.get("imported", {}).get("on_cells") else _LARGE
+    share = _EXPLAINED if check.mismatch >= large else _FULLY_EXPLAINED
+    causes = list(_wrong_numbers(check, window, min(share * check.mismatch, large)))
+    if not causes and check.mismatch < large:
         return check.mismatch, []
     causes = causes or list(_missing_terms(run, check, divergence))
     return check.mismatch, [
@@ -35,10 +38,17 @@ def diagnose(
     ]
 
 
-def _wrong_numbers(check: EquationCheck, window: rom.Reference) -> Iterator[str]:
+def obeys_equation(mismatch: float | None) -> bool:
+    """Whether nothing shows a term to be missing."""
+    return mismatch is None or mismatch < _COLLOCATED
+
+
+def _wrong_numbers(check: EquationCheck, window: rom.Reference, left: float) -> Iterator[str]:
+    """The changes of time and viscosity that leave a mismatch under `left`."""
+
     def explains(remedy: Remedy, present: float) -> bool:
         is_other = remedy.value > 0 and abs(np.log(remedy.value / present)) > np.log(_WRONG_FACTOR)
-        return is_other and remedy.mismatch < min(_EXPLAINED * check.mismatch, _LARGE)
+        return is_other and remedy.mismatch < left
 
     def retiming(factor: float) -> str:
         if rom.time_weights(window.times) is None:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 import rom
+from adrom.runs.diagnosis import obeys_equation
 from adrom.runs.folder import Folder, RunFolder, as_run
 from adrom.runs.projections import other_reference
 from adrom.runs.rankings import load_rankings, ranking_folder
@@ -153,7 +154,7 @@ def _compare(
         doubts: list[str] = []  # of the choice, which `rom --model auto` repeats
         if winners["best"] and len(names) > 1:
             forecasts = [at_snapshots(t.times, t.coefficients, scored)[0] for t in trajectories]
-            obeys = not (reduction.lacks or reduction.warnings)
+            obeys = not reduction.lacks and obeys_equation(reduction.mismatch)
             doubts += shortness_warnings(ranking, forecasts, training, scored, obeys)
         if scored_on == "training" and not doubts:
             doubts += held_out_warnings(ranking[0], training)

@@ -11,6 +11,7 @@ import numpy as np
 
 import rom
 from adrom.runs.diagnosis import diagnose
+from adrom.runs.fitted_lifts import fit_lifts
 from adrom.runs.folder import Folder, RunFolder, as_run
 from adrom.runs.inputs import tabulate
 from adrom.runs.lifting import (
@@ -113,6 +114,7 @@ def _reduce(
 
     start = time.perf_counter()
     with progress("POD", 2 + len(runs), run.comm) as report_done:
+        lifts = fit_lifts(runs, stores, counts, lifts, memory)
         training = joined(
             [
                 leading(fluctuations(r, s, lifts), n)
@@ -173,7 +175,7 @@ def _reduce(
         memory=memory,
         seconds=run.comm.bcast(time.perf_counter() - start),
         mismatch=mismatch,
-        warnings=warnings,
+        warnings=[*run.record.get("imported", {}).get("warnings", ()), *warnings],
     )
     save_reduction(run, reduction, basis.modes, lifts, mean)
     return reduction
