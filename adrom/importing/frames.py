@@ -1,7 +1,7 @@
 """One time step of a series: its points, any cells, and the fields on them."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -40,7 +40,6 @@ class Frame:
     patches: tuple[Patch, ...] = ()
     volumes: np.ndarray | None = None
     units: tuple[str | None, str | None] = (None, None)
-    notes: list[str] = field(default_factory=list)  # warnings, given once for the whole series
 
 
 class Step(NamedTuple):

@@ -11,7 +11,18 @@ from fom.errors import InputError
 
 # A file that lists others goes before them, and a mesh with fields before bare numbers.
 _LISTS = (".pvd", ".series", ".nek5000", ".xdmf", ".xmf", ".bp")
-_PREFERRED = (*_LISTS, ".vtm", ".pvtu", ".vtu", ".vtk", ".pvtp", ".vtp", ".f*", ".vec")
+_PREFERRED = (
+    *_LISTS[:2],
+    ".vtm",
+    ".pvtu",
+    ".vtu",
+    ".vtk",
+    *_LISTS[2:],
+    ".pvtp",
+    ".vtp",
+    ".f*",
+    ".vec",
+)
 _BYSTANDERS = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".im7", ".log", ".py", ".md")
 _NUMBER = r"((?:(?<=[_=])-)?\d+(?:\.\d+)?(?:e[-+]?\d+)?)"  # elsewhere a dash is no sign
 _MOST_NAMED = 6
@@ -33,7 +44,7 @@ def list_files(path: Path) -> list[Path]:
         return [path]
     if not path.is_dir() and not is_pattern(path):
         return [require_file(path)]
-    entries = sorted(path.iterdir() if path.is_dir() else _matching(path), key=_natural_order)
+    entries = sorted(path.iterdir() if path.is_dir() else matching(path), key=_natural_order)
     files = [each for each in entries if not each.is_dir() or is_adios(each)]
     files = [each for each in files if not each.name.startswith(".")]
     if not files:
@@ -93,7 +104,7 @@ def _is_stray(file: Path, series: list[Path]) -> bool:
     return is_alike and series_name(file) != series_name(series[0])
 
 
-def _matching(pattern: Path) -> list[Path]:
+def matching(pattern: Path) -> list[Path]:
     """Brackets in the name of a folder that exists are no pattern."""
     root = next(parent for parent in pattern.parents if parent.exists())
     return [root / name for name in glob.glob(str(pattern.relative_to(root)), root_dir=root)]  # noqa: PTH207

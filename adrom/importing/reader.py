@@ -8,17 +8,20 @@ import numpy as np
 
 from adrom.importing.arrays.assembly import read_arrays
 from adrom.importing.arrays.file_series import list_array_files
-from adrom.importing.arrays.formats import is_text
-from adrom.importing.checks import require_file
-from adrom.importing.dataset import Dataset, Steps
+from adrom.importing.arrays.formats import is_text, list_columns
+from adrom.importing.components import find_component_files, side_by_side, with_files_beside
+from adrom.importing.dataset import Dataset
 from adrom.importing.frames import Step
 from adrom.importing.hints import Hints
-from adrom.importing.paths import is_adios, is_pattern, list_files, step_numbers
+from adrom.importing.openfoam.case import is_case, read_case
+from adrom.importing.paths import is_adios, list_files, step_numbers
 from adrom.importing.series import read_series
 from adrom.importing.steps import fenics, nek, vtk, vtx, xdmf
 from adrom.importing.steps.mesh_files import read_mesh
 from adrom.importing.text import point_tables, tecplot
 from adrom.importing.text.tecplot_zones import is_tecplot
+from adrom.importing.unread import refuse_unread
+from adrom.importing.variables import Variable
 from fom.errors import InputError
 
 logger = logging.getLogger("adrom")
@@ -26,18 +29,35 @@ logger = logging.getLogger("adrom")
 
 def read(path: Path, hints: Hints) -> Dataset:
     """What a file, a folder or a pattern of files holds."""
-    if components := _component_files(path, hints):
-        return _side_by_side([_read_one(*each) for each in components], hints)
-    return _read_one(path, hints)
+    if is_case(path):
+        return read_case(path, hints)
+    hints = with_files_beside(path, hints)
+    if not (components := find_component_files(path, hints)):
+        return _read_one(path, hints, [])
+    shared: list[Variable] = []
+    if path.is_file() and not any(path.samefile(f) for f, _ in components if f.is_file()):
+        # Then the file holds what the components are on.
+        if path.suffix.lower() in (".msh", *vtk.SUFFIXES, *xdmf.SUFFIXES):
+            hints = replace(hints, mesh=hints.mesh or path)
+        else:
+            shared = list_columns(path, hints)
+    parts = [_read_one(file, replace(hints, field=name), shared) for file, name in components]
+    return side_by_side(parts, hints)
 
 
-def _read_one(path: Path, hints: Hints) -> Dataset:
+def _read_one(path: Path, hints: Hints, shared: list[Variable]) -> Dataset:
     files = list_files(path)
-    steps, hints = _list_steps(files, hints)
-    if steps is None:
-        data = read_arrays(path, list_array_files(files, hints), hints)
-    else:
-        data = read_series(path, steps, hints)
+    try:
+        steps, hints = _list_steps(files, hints)
+        if steps is None:
+            data = read_arrays(path, list_array_files(files, hints), hints, shared)
+        else:
+            data = read_series(path, steps, hints)
+    except InputError:
+        # Many formats are built on HDF5 or NetCDF, and whoever knows their arrays may name them.
+        if hints.field is None and files[0].is_file():
+            refuse_unread(files[0])
+        raise
     if data.times is None and len(files) > 2 and (numbers := step_numbers(files)):
         gaps = np.diff(numbers)
         if np.ptp(gaps) > 0.01 * gaps.mean():
@@ -64,45 +84,8 @@ def _list_steps(files: list[Path], hints: Hints) -> tuple[list[Step] | None, Hin
         mesh = None if hints.mesh is None else read_mesh(Path(hints.mesh))
         steps = [step for each in files for step in fenics.list_steps(each, hints, mesh)]
         return steps, replace(hints, mesh=None)
-    if not is_text(file, hints):
+    if not is_text(file):
         return None, hints
-    if is_tecplot(file):
+    if hints.labels is None and is_tecplot(file):
         return tecplot.list_steps(files, hints)
     return point_tables.list_steps(files, hints)
-
-
-def _component_files(path: Path, hints: Hints) -> list[tuple[Path, Hints]]:
-    """The files of --field vx.npy,vy.npy, which may be patterns or FILE:NAME, and lie by `path`."""
-    parts, found = (hints.field or "").split(","), []
-    folder = path if path.is_dir() else path.parent
-    for part in map(str.strip, parts):
-        file, _, name = part.rpartition(":")
-        options = [
-            (base / f, n) for f, n in ((part, ""), (file, name)) for base in (folder, Path())
-        ]
-        for source, field in options:
-            if "." in source.name and (source.is_file() or ("*" in part and is_pattern(source))):
-                found.append((source, replace(hints, field=field or None)))
-                break
-        else:
-            if found:
-                require_file(folder / part)
-            return []
-    if not (path.exists() or is_pattern(path)):
-        require_file(path)
-    return found
-
-
-def _side_by_side(parts: list[Dataset], hints: Hints) -> Dataset:
-    first = parts[0]
-    for other in parts[1:]:
-        for what, is_same in {
-            "number of snapshots": len(other.values) == len(first.values),
-            "size": len(other.values[0]) == len(first.values[0]),
-            "times": np.array_equal(other.times, first.times),  # type: ignore[arg-type]
-            "points": np.array_equal(other.points, first.points),  # type: ignore[arg-type]
-        }.items():
-            if not is_same:
-                raise InputError(f"the components {hints.field} differ in {what}. Check --field")
-    values = Steps(len(first.values), lambda i: np.hstack([part.values[i] for part in parts]))
-    return replace(first, field=",".join(part.field for part in parts), values=values)

@@ -37,8 +37,6 @@ def read_series(path: Path, steps: list[Step], hints: Hints) -> Dataset:
     chosen = choose_fields(first.fields, hints, first.place)
     names, on_cells = [each.name for each in chosen], chosen[0].name.startswith(ON_CELLS)
     logger.info(f"Read the field from {' and '.join(map(repr, names))} in {len(steps)} step(s).")
-    for note in first.notes:
-        logger.warning(note)
 
     load = lru_cache(1)(lambda index: steps[index].load() if index else first)
     times, points = _survey(steps, load, hints)

@@ -26,7 +26,7 @@ _FORMATS = [
     (
         "a mesh alone",
         "Give the snapshots, and this file as --mesh",
-        (b"$MeshFormat", b"solid "),
+        (b"$MeshFormat",),
         ".stl",
     ),
     ("one field of OpenFOAM", "Give the case's folder", (b"/*-----", b"FoamFile"), ""),
@@ -44,11 +44,15 @@ _FORMATS = [
 ]
 
 
-def refuse_unread(path: Path, start: bytes, by_suffix: bool) -> None:
-    """`start` holds the file's first bytes. A table may have any suffix."""
+def refuse_pickle(path: Path, start: bytes) -> None:
     if start[0] == 0x80 or path.suffix.lower() in (".pkl", ".pickle"):
         raise InputError(f"{path} is a pickle, which is never loaded as it can run code. {_ARRAYS}")
+
+
+def refuse_unread(path: Path) -> None:
+    """Name the format of a file that no reader could make sense of, if it is a known one."""
+    with path.open("rb") as file:
+        start = file.read(32)
     for name, cure, marks, suffixes in _FORMATS:
-        is_named = by_suffix and path.name.lower().endswith(tuple(suffixes.split()))
-        if is_named or start.startswith(marks):
-            raise InputError(f"{path} is {name}, which adrom does not import. {cure}")
+        if start.startswith(marks) or path.name.lower().endswith(tuple(suffixes.split())):
+            raise InputError(f"{path} is {name}, which adrom does not import. {cure}") from None

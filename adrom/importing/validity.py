@@ -1,5 +1,7 @@
 """Which vectors of a measurement are masked or invalid, by the flags beside them."""
 
+import logging
+
 import numpy as np
 
 from adrom.importing.variables import Variable, plain_name
@@ -18,6 +20,8 @@ _EITHER_WAY = ("mask", "flag", "status")
 _OPENPIV = "flags"  # 0 is valid, 1 invalid and 2 interpolated
 _PLACEHOLDERS = (999, 9999, 99999, 999999)
 _HUGE = 9.9e9  # TSI's placeholder is 9.99e9
+
+logger = logging.getLogger("adrom")
 
 
 def is_flag(name: str) -> bool:
@@ -40,18 +44,18 @@ def find_invalid(values: np.ndarray, flags: list[Variable], place: str) -> np.nd
         elif name in _INVALID_IF_SET or (is_openpiv and name == "mask"):
             invalid |= flag != 0
         else:
-            invalid |= _either_way(flag != 0, is_blank, f"{place}: the column '{each.name}'")
+            invalid |= _either_way(flag != 0, is_blank, each.name, place)
     return invalid
 
 
-def _either_way(is_set: np.ndarray, is_blank: np.ndarray, what: str) -> np.ndarray:
+def _either_way(is_set: np.ndarray, is_blank: np.ndarray, name: str, place: str) -> np.ndarray:
     """Programs differ on whether 1 or 0 masks. The side with no values is the masked one."""
     blank_if_set, blank_if_clear = is_blank[is_set].all(), is_blank[~is_set].all()
-    if blank_if_set != blank_if_clear:
-        return is_set if blank_if_set else ~is_set
-    if blank_if_set or 2 * is_set.sum() < len(is_set):
-        return is_set
-    raise InputError(
-        f"{what} is set for most vectors, and does not say whether those are the good ones. "
-        "Rename it to 'valid' if they are, or to 'masked' if they are not"
-    )
+    is_rare = 2 * is_set.sum() < len(is_set)
+    if blank_if_set or blank_if_clear:
+        return is_set if blank_if_set and (is_rare or not blank_if_clear) else ~is_set
+    cure = "Rename it to 'valid' if it marks the good ones, or to 'masked' if it marks the bad"
+    if not is_rare:
+        raise InputError(f"{place}: the column '{name}' is set for most vectors. {cure}")
+    logger.warning(f"Left out the vectors for which the column '{name}' is not 0. {cure}.")
+    return is_set

@@ -33,9 +33,12 @@ from fom.errors import InputError
 logger = logging.getLogger("adrom")
 
 
-def read_arrays(path: Path, variables: list[Variable], hints: Hints) -> Dataset:
+def read_arrays(
+    path: Path, variables: list[Variable], hints: Hints, shared: list[Variable]
+) -> Dataset:
+    """`shared` are the arrays of another file, which may hold the grid and the times."""
     fields = _find_fields(path, variables, hints)
-    others = [each for each in variables if each not in fields]
+    others = [each for each in variables if each not in fields] + shared
 
     def find(part: str, flag: str, source: Source | None) -> Variable | None:
         if source is None:

@@ -16,7 +16,7 @@ from adrom.importing.checks import require_file
 from adrom.importing.hints import Hints, Source
 from adrom.importing.text.layouts import list_table
 from adrom.importing.text.table import read_table
-from adrom.importing.unread import READ, refuse_unread
+from adrom.importing.unread import READ, refuse_pickle, refuse_unread
 from adrom.importing.variables import (
     Variable,
     find_named,
@@ -49,13 +49,13 @@ _CONTROLS = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")  # which no text holds
 
 def list_variables(path: Path, hints: Hints) -> list[Variable]:
     """The arrays in the file of the snapshots."""
-    variables = _list_binary(path, hints)
+    variables = _list_binary(path)
     return list_table(read_table(path, hints.decimal), hints) if variables is None else variables
 
 
 def list_columns(path: Path, hints: Hints, gaps: bool = False) -> list[Variable]:
     """The arrays of a file that holds no series: those of a table are its columns, or all of it."""
-    if (variables := _list_binary(path, hints)) is not None:
+    if (variables := _list_binary(path)) is not None:
         return variables
     table = read_table(path, hints.decimal)
     if columns := table.named_columns(gaps):
@@ -81,25 +81,24 @@ def find_source(
     raise InputError(f"{file} holds {listing(held)}. Choose with {flag} {file}:NAME")
 
 
-def is_text(path: Path, hints: Hints) -> bool:
-    return _binary_reader(path, hints) is None
+def is_text(path: Path) -> bool:
+    return _binary_reader(path) is None
 
 
-def _list_binary(path: Path, hints: Hints) -> list[Variable] | None:
-    reader = _binary_reader(path, hints)
+def _list_binary(path: Path) -> list[Variable] | None:
+    reader = _binary_reader(path)
     return with_series_stacked(reader(path)) if reader else None
 
 
-def _binary_reader(path: Path, hints: Hints) -> Callable[[Path], list[Variable]] | None:
+def _binary_reader(path: Path) -> Callable[[Path], list[Variable]] | None:
     with require_file(path).open("rb") as file:
         start = file.read(_START)
+    refuse_pickle(path, start)
     by_start = (reader for mark, reader in _BY_START.items() if start.startswith(mark))
-    reader = list_hdf5 if h5py.is_hdf5(path) else next(by_start, None)
-    is_binary = _CONTROLS.search(start.decode(detect_encoding(start), "replace")) is not None
-    # Many formats are built on HDF5 or NetCDF, and whoever knows their arrays may name them.
-    if not (reader and hints.field):
-        refuse_unread(path, start, by_suffix=is_binary)
-    reader = reader or _BY_SUFFIX.get(path.suffix.lower())
-    if reader is None and is_binary:
+    reader = (
+        list_hdf5 if h5py.is_hdf5(path) else next(by_start, _BY_SUFFIX.get(path.suffix.lower()))
+    )
+    if reader is None and _CONTROLS.search(start.decode(detect_encoding(start), "replace")):
+        refuse_unread(path)
         raise InputError(f"{path} is a binary file in a format that adrom does not know. {READ}")
     return reader

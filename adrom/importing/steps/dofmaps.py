@@ -1,5 +1,6 @@
 """From the vectors of legacy FEniCS, whose order its `cell_dofs` give, to values at nodes."""
 
+import logging
 import math
 from dataclasses import dataclass
 
@@ -18,6 +19,8 @@ _SIMPLICES = {
 }
 _LAGRANGE = ("Lagrange", "CG", "P", "Q")
 _DISCONTINUOUS = ("Discontinuous Lagrange", "DG", "DQ")
+
+logger = logging.getLogger("adrom")
 
 type Element = tuple[str, int, int]  # family, degree, components
 
@@ -40,8 +43,7 @@ class DofMap:
             )
             for each in vectors
         ]
-        note = f"The field has degree {self.degree}, and is read at the mesh's vertices alone."
-        return Frame(place, time, self.points, self.cells, fields, notes=[note] * (self.degree > 2))
+        return Frame(place, time, self.points, self.cells, fields)
 
 
 def find_dof_map(
@@ -63,6 +65,8 @@ def find_dof_map(
             f"{what} has {held} on cells of {cells.shape[1]} nodes. adrom reads Lagrange elements "
             "and constants on simplices: interpolate to those, or save it with XDMFFile.write"
         )
+    if element and element[1] > 2:
+        logger.warning(f"The field has degree {element[1]}, and is read at the vertices alone.")
     for degree, count in guesses:
         # FEniCS sorts the vertices of each cell when it reads a mesh.
         for ordered in (cells, np.sort(cells, axis=1)):

@@ -136,13 +136,15 @@ def _unstructured(path: Path) -> Any:
     reader.SetFileName(str(path))
     # VTK raises nothing: it prints its errors, and goes on with whatever it has read.
     window, log = vtkCommonCore.vtkOutputWindow, vtkCommonCore.vtkStringOutputWindow()
-    previous = window.GetInstance()
-    vtkCommonCore.vtkLogger.SetStderrVerbosity(vtkCommonCore.vtkLogger.VERBOSITY_OFF)
+    console = vtkCommonCore.vtkLogger
+    previous, verbosity = window.GetInstance(), console.GetCurrentVerbosityCutoff()
+    console.SetStderrVerbosity(console.VERBOSITY_OFF)
     window.SetInstance(log)
     try:
         reader.Update()
     finally:
         window.SetInstance(previous)
+        console.SetStderrVerbosity(verbosity)
     data = reader.GetOutputDataObject(0)
     if re.search("error|unexpected|cannot|unrecognized", log.GetOutput(), re.I) or data is None:
         lines = [line for line in log.GetOutput().splitlines() if line.strip()]

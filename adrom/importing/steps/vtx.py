@@ -95,7 +95,7 @@ class _Process:
             self._child.wait()
             self._errors.seek(0)
             lines = re.sub(r"\x1b\[[\d;]*m", "", self._errors.read().decode(errors="replace"))
-            last = lines.strip().rpartition("\n")[2]
+            last = lines.strip(" :\n").rpartition("\n")[2].lstrip(": ")
             raise (ImportError if re.match("Import|Attribute|Module", last) else OSError)(last)
 
 

@@ -4,6 +4,8 @@ meshio reads only the last series in a file, and DOLFINx writes one for each fun
 nor VTK's wheel reads the checkpoints of FEniCS. So the few XML elements are read here.
 """
 
+import math
+from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
 from xml.etree import ElementTree
@@ -34,7 +36,10 @@ def list_steps(path: Path, hints: Hints) -> list[Step]:
         holders: dict[str, list[Stamped]] = {}
         known: dict[str, Variable] = {}
         for time, grid in file.grids():
-            fields = {each.name: each for each in map(file.variable, grid.iter("Attribute"))}
+            fields = {
+                each.name: each
+                for each in map(file.variable, filter(_is_field, grid.iter("Attribute")))
+            }
             known |= fields
             for name in fields:
                 holders.setdefault(name, []).append((time, grid))
@@ -87,23 +92,26 @@ class _File:
             name = ON_CELLS * (attribute.get("ElementDegree") == "0") + name
             width = 1 if attribute.get("AttributeType", "Scalar") == "Scalar" else 3
             return Variable(name, (0, width), partial(self._read, attribute.findall("DataItem")[1]))
-        prefix = "" if attribute.get("Center", "Node") == "Node" else attribute.attrib["Center"]
-        name = f"{prefix.lower()}s/{name}" if prefix else name
-        return Variable(name, _shape(item), lambda: self._read(item).reshape(_shape(item)))
+        name = ON_CELLS * (attribute.get("Center") == "Cell") + name
+        return Variable(name, _shape(item), partial(self._read, item))
 
     def frame(self, time: float | None, step: Element, name: str) -> Frame:
         """One field of a step, which may be a spatial collection of pieces."""
         place = str(self.path) if time is None else f"{self.path} at t = {time:g}"
         pieces = []
         for grid in step.iter("Grid"):
-            for attribute in grid.findall("Attribute"):
+            for attribute in filter(_is_field, grid.findall("Attribute")):
                 if (field := self.variable(attribute)).name != name:
                     continue
                 if _is_checkpoint(attribute):
                     vector = Variable(attribute.attrib["Name"], (), field.read)
                     pieces.append(self._dof_map(grid, attribute).frame(place, time, [vector]))
                 else:
-                    pieces.append(Frame(place, time, *self.mesh(grid), [field]))
+                    points, cells = self.mesh(grid)
+                    count = (
+                        sum(len(c) for _, c in cells) if name.startswith(ON_CELLS) else len(points)
+                    )
+                    pieces.append(Frame(place, time, points, cells, [_in_rows(field, count)]))
         return joined(pieces)
 
     def mesh(self, grid: Element) -> tuple[np.ndarray, CellBlocks]:
@@ -180,6 +188,17 @@ class _File:
             f"{self.path} has {what}, which adrom does not read. Import its HDF5 files "
             "themselves, or open it in ParaView and save its steps as .vtu"
         )
+
+
+def _in_rows(field: Variable, count: int) -> Variable:
+    """With a row for each of `count` sites, whatever dimensions the file declares."""
+    width, rest = divmod(math.prod(field.shape), count)
+    shape = field.shape if rest else (count, width)
+    return replace(field, shape=shape, read=lambda: field.read().reshape(shape[0], -1))
+
+
+def _is_field(attribute: Element) -> bool:
+    return attribute.get("Center", "Node") in ("Node", "Cell") or _is_checkpoint(attribute)
 
 
 def _is_checkpoint(attribute: Element) -> bool:

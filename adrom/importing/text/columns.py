@@ -2,11 +2,12 @@
 
 import re
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from adrom.importing.dataset import CellBlocks
-from adrom.importing.frames import ON_CELLS, Frame, choose_fields
+from adrom.importing.frames import ON_CELLS, Frame, Step, choose_fields
 from adrom.importing.hints import Hints
 from adrom.importing.text.layouts import coordinate_of
 from adrom.importing.units import is_unit, unit_of
@@ -56,10 +57,31 @@ def without_column_hints(names: list[str], hints: Hints) -> Hints:
     )
 
 
-def find_clock(columns: list[Variable], hints: Hints) -> Variable | None:
+def _find_clock(columns: list[Variable], hints: Hints) -> Variable | None:
     """The column of times. T alone may be one, or a temperature."""
     clocks = [each for each in columns if part_of(each.name, hints) == "t"]
     return min(clocks, key=lambda each: each.name[:2].strip() == "T", default=None)
+
+
+def split_by_time(place: str, columns: list[Variable], hints: Hints) -> list[Step]:
+    """A step for each value in the column of times, or none if the rows are one step."""
+    if (clock := _find_clock(columns, hints)) is None:
+        return []
+    times, labels = np.unique(clock.load(), return_inverse=True)
+    if not 1 < len(times) <= len(labels) / 2:  # one time, or a temperature
+        return []
+
+    def rows(column: Variable, chosen: np.ndarray) -> np.ndarray:
+        return column.read()[chosen]
+
+    def frame(time: float, chosen: np.ndarray) -> Frame:
+        parts = [Variable(each.name, chosen.shape, partial(rows, each, chosen)) for each in columns]
+        return as_frame(f"{place} at t = {time:g}", parts, hints)
+
+    groups = np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
+    return [
+        Step(t, partial(frame, t, each)) for t, each in zip(times.tolist(), groups, strict=True)
+    ]
 
 
 def as_frame(
@@ -79,7 +101,7 @@ def as_frame(
         )
     coordinates = [found[0] for found in axes if found]
     points = np.column_stack([each.load() for each in coordinates])
-    time, clock = None, find_clock(columns, hints)
+    time, clock = None, _find_clock(columns, hints)
     if clock and np.ptp(stamps := clock.load(gaps=True)) == 0:
         time = float(stamps[0])
     rest = [v for v in columns if v not in coordinates and (v is not clock or time is None)]

@@ -1,6 +1,7 @@
 """Tables with a row for each point: one a step, or one with a column of times."""
 
 import contextlib
+import logging
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -12,7 +13,13 @@ import numpy as np
 from adrom.importing.checks import truncated
 from adrom.importing.frames import Frame, Step
 from adrom.importing.hints import Hints
-from adrom.importing.text.columns import as_frame, find_clock, part_of, tidy, without_column_hints
+from adrom.importing.text.columns import (
+    as_frame,
+    part_of,
+    split_by_time,
+    tidy,
+    without_column_hints,
+)
 from adrom.importing.text.table import Table, parse_table, read_lines
 from adrom.importing.units import is_unit
 from adrom.importing.variables import Variable
@@ -20,6 +27,8 @@ from fom.errors import InputError
 
 _HEAD = 80  # lines that show a file's habits
 _DAVIS = re.compile(r"#\W*DaVis\b", re.IGNORECASE)
+
+logger = logging.getLogger("adrom")
 
 
 @dataclass(frozen=True)
@@ -54,40 +63,25 @@ def list_steps(files: list[Path], hints: Hints) -> tuple[list[Step] | None, Hint
         return [Step(None, partial(_read_step, file, hints)) for file in files], left
     if names is None or "y" not in (part_of(name, hints) for name in names):
         return None, hints
-    table = _read_columns(files[0], hints.decimal)
-    columns = _variables(table, names, hints)
-    if (clock := find_clock(columns, hints)) is None:
-        return [Step(None, partial(_read_step, files[0], hints))], left
-    times, labels = np.unique(clock.load(), return_inverse=True)
-    if not 1 < len(times) <= table.count / 2:  # one step, or a temperature
-        return [Step(None, partial(_read_step, files[0], hints))], left
-    rows = np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
-
-    def frame(time: float, chosen: np.ndarray) -> Frame:
-        parts = [Variable(v.name, chosen.shape, partial(_rows, v, chosen)) for v in columns]
-        return as_frame(f"{files[0]} at t = {time:g}", parts, hints)
-
-    steps = [Step(t, partial(frame, t, each)) for t, each in zip(times.tolist(), rows, strict=True)]
-    return steps, replace(left, axes=None)
-
-
-def _rows(column: Variable, chosen: np.ndarray) -> np.ndarray:
-    return column.read()[chosen]
+    columns = _variables(_read_columns(files[0], hints.decimal), names, hints)
+    if steps := split_by_time(str(files[0]), columns, hints):
+        return steps, replace(left, axes=None)
+    return [Step(None, partial(_read_step, files[0], hints))], left
 
 
 def _read_step(path: Path, hints: Hints) -> Frame:
     table = _read_columns(path, hints.decimal)
-    names, notes = _stated_names(table.head, hints), []
+    names = _stated_names(table.head, hints)
     if names is None:
         names = _guessed_names(table)
-        notes = [f"The files do not name their columns: taking them for {', '.join(names)}."]
+        logger.warning(f"The files do not name their columns: taking them for {', '.join(names)}.")
     davis = _davis_title(table.head)
     sizes = re.search(r"2D-vector\W+\d+\W+(\d+)\W+(\d+)", davis or "")
     if sizes and table.count < (size := int(sizes[1]) * int(sizes[2])):
         raise truncated(path, f"it has {table.count} of the {size} vectors that it declares")
     columns = _variables(table, names, hints)
     # DaVis writes zeros for what it has masked or thrown out.
-    return replace(as_frame(str(path), columns, hints, blank_if_zero=bool(davis)), notes=notes)
+    return as_frame(str(path), columns, hints, blank_if_zero=bool(davis))
 
 
 def _variables(table: _Columns, names: list[str], hints: Hints) -> list[Variable]:

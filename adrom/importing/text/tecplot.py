@@ -18,10 +18,10 @@ from adrom.importing.dataset import CellBlocks
 from adrom.importing.frames import ON_CELLS, Frame, Step, dimension_of, joined
 from adrom.importing.grids import structured_cells
 from adrom.importing.hints import Hints
-from adrom.importing.text.columns import as_frame, tidy, without_column_hints
+from adrom.importing.text.columns import as_frame, split_by_time, tidy, without_column_hints
 from adrom.importing.text.notation import parse_number
 from adrom.importing.text.tecplot_zones import Zone, index_zones, read_zone_text
-from adrom.importing.variables import in_memory
+from adrom.importing.variables import Variable, in_memory
 from fom.errors import InputError
 
 _KIND = "a Tecplot file"
@@ -48,6 +48,8 @@ def list_steps(files: list[Path], hints: Hints) -> tuple[list[Step], Hints]:
     """The steps, and the hints that are left. A series of files has one step in each."""
     first = _File(files[0], hints)
     steps, left = first.steps(), without_column_hints(first.names, hints)
+    if len(files) == len(first.zones) == 1:  # whose columns may be x, t and u
+        return split_by_time(str(first.path), first.columns(0), hints) or steps, left
     if len(steps) > 1:
         return steps + [step for each in files[1:] for step in _File(each, hints).steps()], left
     return steps + [Step(None, partial(_only_frame, each, hints)) for each in files[1:]], left
@@ -87,14 +89,14 @@ class _File:
             Step(None, partial(self._frame, numbers[n : n + period])) for n in numbers[::period]
         ]
 
+    def columns(self, number: int) -> list[Variable]:
+        return [each for index in range(len(self.names)) if (each := self._part(number, index))]
+
     def _frame(self, numbers: Sequence[int]) -> Frame:
         place = str(self.path) + f", zone {numbers[0] + 1}" * (len(self.zones) > 1)
-        pieces = []
-        for number in numbers:
-            with reading(self.path, _KIND):
-                columns = [self._part(number, index) for index in range(len(self.names))]
-                cells = self._part(number, "cells")
-            pieces.append(as_frame(place, [v for v in columns if v], self.hints, cells))
+        pieces = [
+            as_frame(place, self.columns(n), self.hints, self._part(n, "cells")) for n in numbers
+        ]
         highest = max(dimension_of(each) for each in pieces)  # boundaries may be zones too
         frame = joined([each for each in pieces if dimension_of(each) == highest])
         time = self.zones[numbers[0]].time
@@ -102,9 +104,10 @@ class _File:
 
     def _part(self, number: int, key: int | str) -> Any:
         """A variable or the cells of a zone, or of the zone that it shares them with."""
-        while key in self.zones[number].lenders:
-            number = self.zones[number].lenders[key]
-        return self._stored(number).get(key)
+        with reading(self.path, _KIND):
+            while key in self.zones[number].lenders:
+                number = self.zones[number].lenders[key]
+            return self._stored(number).get(key)
 
     def _read_zone(self, number: int) -> dict[int | str, Any]:
         """The variables that a zone holds itself, by their indices, and its "cells"."""

@@ -15,7 +15,7 @@ from adrom.support.text import detect_encoding
 from fom.errors import InputError
 
 _START = 2**16  # characters within which a file lists its variables
-_MARK = re.compile(r"(?im)^(?![ \t]*#).*\b(VARIABLES\s*=|ZONE\b.*\b[IN]\s*=)")
+_MARK = re.compile(r"(?im)^\s*((TITLE\b.*\b)?VARIABLES\s*=|ZONE\b.*\b[IN]\s*=)")
 _NUMBER_FIRST = re.compile(r"""(?i)[\s"',;]*[-+\u2212]?(\.?\d|nan\b|inf\b)""")
 _QUOTED_WORD = re.compile(r'(?i)"(?!nan"|inf")[^",]*[a-z]{2}')  # as in "2D divergence"
 _OTHER_RECORD = re.compile(r"(?i)\s*(TEXT|GEOMETRY|CUSTOMLABELS)\b")

@@ -72,3 +72,8 @@ def test_a_missing_library_is_named_by_its_extra(tmp_path, monkeypatch, name, ex
     (tmp_path / name).write_text("#std 8 ")
     with pytest.raises(InputError, match=rf"adrom\[{extra}\]"):
         dataset(tmp_path / name)
+
+
+def test_a_name_of_another_format_does_not_stop_a_readable_file(tmp_path):
+    save_hdf5(tmp_path / "run.dat.h5", {"t": np.arange(4), "u": np.eye(4, 5)})
+    assert len(dataset(tmp_path / "run.dat.h5").values) == 4

@@ -19,8 +19,10 @@ FLOW = np.array([flow(GRID, t) for t in TIMES])
 def test_a_file_for_each_component(tmp_path, monkeypatch):
     for name, array in {"vx": FLOW[..., 0], "vy": FLOW[..., 1].T, "pts": GRID, "t": TIMES}.items():
         np.save(tmp_path / name, array)
-    hints = {"grid": tmp_path / "pts.npy", "times": tmp_path / "t.npy"}
+    hints = {"grid": "pts.npy", "times": "t.npy"}
     assert_holds_flow(dataset(tmp_path / "vx.npy", field="vx.npy,vy.npy", **hints))
+    np.savez(tmp_path / "grid.npz", points=GRID, t=TIMES)
+    assert_holds_flow(dataset(tmp_path / "grid.npz", field="vx.npy,vy.npy"))
     monkeypatch.chdir(tmp_path)
     assert_holds_flow(dataset(".", field="vx.npy,vy.npy:vy", **hints))
     with pytest.raises(InputError, match=r"no file vz\.npy"):

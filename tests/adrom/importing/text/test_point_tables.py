@@ -85,9 +85,14 @@ EXPORTS = {
         "delimiter": " ",
     },
     "a row of units": {"header": "x,y,u,v\nmm,mm,m/s,m/s", "scale": 1000, "blank": "N/A"},
+    "units twice": {
+        "header": "x [mm],y [mm],u [m/s],v [m/s]\nmm,mm,-,-",
+        "scale": 1000,
+        "blank": "nan",
+    },
     "empty cells": {"header": "x,y,U_x,U_y", "blank": ""},
     "placeholders": {"header": "x,y,u,v", "blank": -9999},
-    "a mask of ones": {"header": "x,y,u,v,mask", "good": (0,), "bad": (1,), "blank": 2},
+    "a mask of ones": {"header": "x,y,u,v,mask", "good": (0,), "bad": (1,)},
     "a mask of zeros": {"header": "x,y,u,v,mask", "good": (1,), "bad": (0,)},
 }
 
@@ -103,6 +108,11 @@ def test_what_is_guessed_or_uncalibrated_is_warned_of(tmp_path, caplog):
     write_steps(tmp_path, lambda t: vectors(t, "", (0,), (1,), delimiter=" "))
     assert_holds_flow(dataset(tmp_path), times=None, missing=missing)
     assert "taking them for x, y, u, v, mask" in caplog.text
+    write_steps(tmp_path, lambda t: vectors(t, "x,y,u,v,flag", (0,), (1,), blank=2))
+    assert_holds_flow(dataset(tmp_path), times=None, missing=missing)
+    assert "'flag' is not 0" in caplog.text
+    dataset(write_steps(tmp_path, lambda t: vectors(t, "x [mm],y [mm],u,v")))
+    assert "the field states no unit" in caplog.text
     dataset(write_steps(tmp_path, lambda t: vectors(t, "x [px],y [px],u [px/frame],v [px/frame]")))
     assert "not calibrated" in caplog.text
 
@@ -115,6 +125,13 @@ def test_rows_in_any_order_and_without_the_missing_vectors(tmp_path):
     data = dataset(write_steps(tmp_path, text))
     assert_holds_flow(data, times=None, missing=lambda points, t: missing(points, 2 - t))
     assert len(data.points) == np.count_nonzero(~missing(GRID, 0))
+
+
+@pytest.mark.parametrize("header", ["x,u\n", ""])
+def test_a_profile_for_each_step(tmp_path, header):
+    x = np.linspace(0, 1, 7)[:, None]
+    write_steps(tmp_path, lambda t: header + as_text(np.hstack([x, flow(x, t)])))
+    assert_holds_flow(dataset(tmp_path), 1, times=None)
 
 
 def test_paraview_tables(tmp_path):

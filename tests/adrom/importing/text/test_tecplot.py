@@ -58,3 +58,9 @@ def test_zones_side_by_side_are_pieces(tmp_path):
         (tmp_path / f"{step}.dat").write_text(HEADER + "".join(zones))
     assert_holds_flow(data := dataset(tmp_path))
     assert sum(len(nodes) for _, nodes in data.cells) == 20
+
+
+def test_one_zone_over_space_and_time(tmp_path):
+    rows = [[x, t, (1 + t) * x] for t in TIMES for x in GRID[:5, 0]]
+    (tmp_path / "u.dat").write_text("variables = x, t, u\nzone i=5, j=4\n" + as_text(rows, " "))
+    assert_holds_flow(dataset(tmp_path / "u.dat"), 1)
