@@ -79,6 +79,8 @@ def store_on_mesh(
     arrays = dict(found.arrays)
     if placed.weights is not None:
         arrays["weights"] = np.repeat(placed.weights[nodes], components)
+        if "pressure" in arrays:  # the same force, in the inner product of the weights
+            arrays["pressure"] *= arrays["weights"] / space.apply_mass(np.ones(space.size))
     if links := placed.links:
         arrays |= {"link_nodes": numbers[links.nodes], "link_areas": links.areas}
         arrays["link_shares"] = links.shares
