@@ -117,7 +117,7 @@ class Batch:
                 self._axes[key] = ViscousAxes(model)
             axes = self._axes[key]
             model = axes.rest_of(model)
-        elif scheme.order == 1 and can_fold and steps.is_even:
+        elif len(scheme.stages) == 1 and can_fold and steps.is_even:
             model = with_map_folded(model, steps.sizes[0])
         parts = [model.quadratic]
         if model.factors is not None:  # their table holds the linear terms too

@@ -1,5 +1,6 @@
 """The time schemes, and the forms of a model that they step."""
 
+import functools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,17 +19,30 @@ class Scheme:
     """
 
     stages: np.ndarray
-    order: int
     real_axis_limit: float
     is_exponential: bool = False
 
 
 _RK4 = np.array([[0.0, 1 / 6], [0.5, 1 / 3], [0.5, 1 / 3], [1.0, 1 / 6]])
 SCHEMES = {
-    "forward-euler": Scheme(np.array([[0.0, 1.0]]), 1, 2.0),
-    "rk4": Scheme(_RK4, 4, 2.785),
-    "exponential-rk4": Scheme(_RK4, 4, np.inf, is_exponential=True),
+    "forward-euler": Scheme(np.array([[0.0, 1.0]]), 2.0),
+    "rk4": Scheme(_RK4, 2.785),
+    "exponential-rk4": Scheme(_RK4, np.inf, is_exponential=True),
 }
+
+
+@functools.lru_cache
+def like_euler_steps(count: float) -> Scheme:
+    """RK4's stages, weighted so that one step equals `count` Euler steps up to third order.
+
+    It has their error too, at 4/count of their cost.
+    """
+    k = 1 / count
+    # The sums over the stages that multiply f, f'f, f''(f, f)/2 and f'f'f in a step's series.
+    conditions = [[1, 1, 1, 1], [0, 1 / 2, 1 / 2, 1], [0, 1 / 4, 1 / 4, 1], [0, 0, 1 / 4, 1 / 2]]
+    targets = 1, (1 - k) / 2, (1 - k) * (2 - k) / 6, (1 - k) * (1 - 2 * k) / 6
+    weights = np.linalg.solve(conditions, targets)
+    return replace(SCHEMES["rk4"], stages=np.column_stack([_RK4[:, 0], weights]))
 
 
 def with_map_folded(model: Model, dt: float) -> Model:

@@ -120,10 +120,11 @@ class Simulation:
             raise InputError(f"the scheme {self.scheme} takes no noise. Use rk4")
         if np.shape(self.initial) != shape or not np.isfinite(self.initial).all():
             raise InputError(f"the initial state must be {shape[0]} finite coefficients")
-        gaps = np.diff(self.times)
-        if len(gaps) == 0 or not np.all((gaps > 0) & np.isfinite(gaps)):
+        times = np.asarray(self.times, dtype=float)
+        span = times[-1] - times[0] if times.ndim == 1 and len(times) else 0
+        if not (0 < span < np.inf and (times[1:] > times[:-1]).all()):
             raise InputError("times must be two or more finite numbers that increase")
-        if (steps := gaps.sum() / self.dt) > _MOST_STEPS:
+        if (steps := span / self.dt) > _MOST_STEPS:
             raise InputError(f"dt = {self.dt:g} would take {steps:.1e} steps. Raise it")
 
     def changed(

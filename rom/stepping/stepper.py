@@ -45,7 +45,7 @@ def step_together(
         return np.array(rows, dtype=float)[chosen].T.ravel()
 
     noise, keys, rates = np.zeros(0), np.zeros(lanes, np.uint64), np.zeros(0)
-    loudest = [np.abs(member.noise).max() for member in members]
+    loudest = [_largest(member.noise) for member in members]
     if any(loudest):
         noise = in_lanes([member.noise * np.ones(r) for member in members])
         seeds = (np.random.SeedSequence(member.seed) for member in members)
@@ -62,7 +62,7 @@ def step_together(
     states[0] = work[0, : r * lanes] = in_lanes(starts)
     span = steps.times[-1] - steps.times[0]
     bounds = [
-        blow_up_bound(each.model, np.abs(each.start).max() + loud, span, each.tensor.strength)
+        blow_up_bound(each.model, _largest(each.start) + loud, span, each.tensor.strength)
         for each, loud in zip(members, loudest, strict=True)
     ]
     work[1, : n * lanes].reshape(n, lanes)[:] = in_lanes(bounds)
@@ -90,6 +90,10 @@ def step_together(
         (*_result(member, states[:, lane::lanes], blow_ups[lane], steps), seconds / len(members))
         for lane, member in enumerate(members)
     ]
+
+
+def _largest(numbers: float | np.ndarray) -> float:
+    return numbers if isinstance(numbers, float) else np.abs(numbers).max()
 
 
 def _rows(count: int, length: int, dtype: np.dtype) -> np.ndarray:
