@@ -16,7 +16,7 @@ from fom.spaces.space import Space
 
 def mesh_from_vtk(points: np.ndarray, blocks: list[tuple[str, np.ndarray]]) -> MeshData:
     """The mesh of cells whose nodes are in VTK's order. They must use every point."""
-    mesh = build_mesh_data(points, blocks, {}, dolfinx.cpp.io.perm_vtk)
+    mesh = build_mesh_data(points, blocks, {}, dolfinx.cpp.io.perm_vtk, carries_values=True)
     element = _equispaced(mesh.cell_type, mesh.degree)
     samples = basix.make_quadrature(element.cell_type, 2)[0]
     derivatives = element.tabulate(1, samples)[1:, :, :, 0].transpose(1, 0, 2)

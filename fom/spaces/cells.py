@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from fom.backend.libraries import dolfinx
 from fom.errors import InputError
@@ -22,14 +23,17 @@ def build_mesh_data(
     blocks: list[tuple[str, np.ndarray]],
     boundaries: dict[str, np.ndarray],
     node_order: Callable,
+    carries_values: bool = False,
 ) -> MeshData:
     """Check the cells, put their nodes in DOLFINx's order, and drop nodes that no cell uses.
 
     ``points`` is (n, 2 or 3); ``blocks`` holds (shape, (cells, nodes) indices) for each kind of
     cell of the highest dimension; ``node_order`` is the file format's permutation to DOLFINx.
+    No node moves if the mesh ``carries_values``.
     """
     if len(blocks) > 1:
-        blocks = as_triangles(points, blocks)
+        points = points.astype(float)  # a copy
+        blocks = _as_triangles(points, blocks, carries_values)
     if len(blocks) != 1:
         kinds = " and ".join(f"{nodes.shape[1]}-node {shape}" for shape, nodes in blocks)
         raise InputError(f"The mesh mixes {kinds} cells; mesh it with one kind of cell.")
@@ -61,22 +65,36 @@ def build_mesh_data(
     )
 
 
-def as_triangles(
-    points: np.ndarray, blocks: list[tuple[str, np.ndarray]]
+def outer_facets(facets: np.ndarray, blocks: list[tuple[str, np.ndarray]]) -> np.ndarray:
+    """Those of the `facets` (n, vertices) that exactly one cell has."""
+    count = 1 + max(facets.max(), *(nodes.max() for _, nodes in blocks))
+
+    def incidence(lists: np.ndarray) -> csr_array:
+        starts = np.arange(0, lists.size + 1, lists.shape[1])
+        return csr_array((np.ones(lists.size), lists.ravel(), starts), (len(lists), count))
+
+    shared = (incidence(facets) @ incidence(nodes).T for _, nodes in blocks)
+    return facets[sum((each == facets.shape[1]).sum(axis=1) for each in shared) == 1]
+
+
+def _as_triangles(
+    points: np.ndarray, blocks: list[tuple[str, np.ndarray]], carries_values: bool
 ) -> list[tuple[str, np.ndarray]]:
     """One block for triangles and quadrilaterals of one degree. Other mixtures stay as they are."""
     kinds = {(shape, nodes.shape[1]) for shape, nodes in blocks}
     for triangle, quadrilateral in ((3, 4), (6, 9)):
         if kinds == {("triangle", triangle), ("quadrilateral", quadrilateral)}:
             parts = [
-                nodes if shape == "triangle" else _halved(points, nodes, triangle)
+                nodes if shape == "triangle" else _halved(points, nodes, triangle, carries_values)
                 for shape, nodes in blocks
             ]
             return [("triangle", np.vstack(parts))]
     return blocks
 
 
-def _halved(points: np.ndarray, quadrilaterals: np.ndarray, count: int) -> np.ndarray:
+def _halved(
+    points: np.ndarray, quadrilaterals: np.ndarray, count: int, carries_values: bool
+) -> np.ndarray:
     """Cut along the shorter diagonal, of those that lie inside."""
     options = quadrilaterals[:, _HALVES[..., :count]]  # (cells, diagonals, halves, nodes)
     corners = np.pad(points, ((0, 0), (0, 3 - points.shape[1])))[options[..., :3]]
@@ -86,4 +104,8 @@ def _halved(points: np.ndarray, quadrilaterals: np.ndarray, count: int) -> np.nd
     lengths = np.where(is_inside, np.linalg.norm((third - first)[:, :, 0], axis=-1), np.inf)
     # The margin keeps round-off from choosing, where the diagonals are equal.
     choice = (lengths[:, 1] < 0.999 * lengths[:, 0]).astype(int)
-    return options[np.arange(len(options)), choice].reshape(-1, count)
+    halves = options[np.arange(len(options)), choice]
+    if count == 6 and not carries_values:  # the centre goes onto the diagonal, and keeps its bulge
+        middles = points[halves[:, 0, [0, 2]]].mean(axis=1)
+        points[quadrilaterals[:, 8]] += middles - points[quadrilaterals[:, :4]].mean(axis=1)
+    return halves.reshape(-1, count)
