@@ -21,7 +21,10 @@ from rom.models.rates import with_rates
 from rom.models.registry import closure, closure_names, create_model
 from rom.models.regularisation_path import RegularisationPath
 from rom.stepping.saving import load_model, save_model
+from rom.stepping.settling import run_until_settled
 from rom.stepping.simulation import Simulation, Trajectory, run_batch
+from rom.stepping.step_choice import choose_step
+from rom.tuning.compression import compress
 from rom.tuning.ranking import Tuned, rank_closures, tune
 from rom.tuning.training import Training
 
@@ -42,8 +45,10 @@ __all__ = [
     "Training",
     "Trajectory",
     "Tuned",
+    "choose_step",
     "closure",
     "closure_names",
+    "compress",
     "compute_pod",
     "condition_number",
     "create_model",
@@ -59,6 +64,7 @@ __all__ = [
     "projection_filter",
     "rank_closures",
     "run_batch",
+    "run_until_settled",
     "save_model",
     "time_weights",
     "tune",

@@ -10,6 +10,7 @@ from adrom.runs.folder import Folder, RunFolder, as_run
 from adrom.runs.projections import filtered_reference
 from adrom.runs.results import RomResult, result_folder, save_result
 from adrom.runs.rom_setup import create_simulation, create_training, require_stable
+from adrom.runs.rom_stepping import compressed, step_warnings
 from adrom.runs.stored_basis import Reduction
 from adrom.workflows.compare import best_model, require_serving
 from adrom.workflows.pod import ensure_reduction
@@ -17,6 +18,7 @@ from fom.backend.parallel import from_root, on_root
 from fom.errors import InputError
 from rom.checks import require_count, require_known
 from rom.models.registry import REQUIRED, find_closure
+from rom.tuning.compression import require_form
 from rom.tuning.error_against_dns import SCORES, score
 from rom.tuning.trust import held_out_warnings, score_warnings
 
@@ -34,6 +36,7 @@ def run_rom(
     scheme: str | None = None,
     nu: float | None = None,
     t_end: float | None = None,
+    compress: str | int = "off",
     **parameters: Any,
 ) -> RomResult:
     """Run a ROM from a run's first snapshot, score it, and keep it in the folder.
@@ -46,9 +49,11 @@ def run_rom(
             "auto" for data that has no equation.
         modes, dt, scheme, noise, seed: By default the case's.
         nu, t_end: By default the run's.
+        compress: "off", "auto" or a rank, as `rom.compress` takes it.
         parameters: Of the closure, such as delta and mu.
     """
     run = as_run(folder)
+    require_form(compress)
     require_known("model", "auto" if model is None else model, [*rom.closure_names(), "auto"])
     parameters = {key: value for key, value in parameters.items() if value is not None}
     reduction = ensure_reduction(run, None if modes is None else require_count("modes", modes, 1))
@@ -73,10 +78,15 @@ def run_rom(
         nu, noise=noise, seed=run.case.rom.seed if seed is None else seed
     )
     require_stable(simulation)
+    simulation, compression, doubts = from_root(
+        run.comm, lambda: compressed(simulation, training, compress)
+    )
     trajectory = from_root(run.comm, simulation.run)
+    doubts += from_root(run.comm, lambda: step_warnings(simulation, trajectory, reference))
+    warnings = [*warnings, *doubts]
     path = result_folder(run, simulation)
     summary = _describe(simulation, trajectory)
-    summary |= {"tuned": tuned, "file": str(path / "model.h5")}
+    summary |= {"tuned": tuned, "compression": compression, "file": str(path / "model.h5")}
     summary |= _errors(run, reduction, reference, trajectory) | _forces(run, reduction, trajectory)
     summary["scored_at_nu"] = reduction.operators.nu or None
     summary["warnings"] = [*reduction.warnings, *warnings, *_warnings(summary, training.objective)]

@@ -1,5 +1,7 @@
 """ROM filters: (r, r) matrices G that act on the coefficients."""
 
+import functools
+
 import numpy as np
 
 from rom.checks import require_count, require_positive
@@ -12,11 +14,18 @@ def differential_filter(
     require_positive(delta=delta)
     order = require_count("order", order, 1, 16)
     # By eigenvalues: the power of the matrix itself would drown the smooth modes in round-off.
-    factor = np.linalg.cholesky(mass)
-    inverse = np.linalg.inv(factor)
-    squares, vectors = np.linalg.eigh(inverse @ stiffness @ inverse.T)
+    pencil = np.array([mass, stiffness], dtype=float).tobytes()
+    factor, inverse, squares, vectors = _eigenpairs(pencil, len(mass))
     transfer = 1 / (1 + (delta**2 * np.maximum(squares, 0.0)) ** order)
     return inverse.T @ (vectors * transfer) @ vectors.T @ factor.T
+
+
+@functools.lru_cache(maxsize=1)  # tuning asks for thousands of radii
+def _eigenpairs(pencil: bytes, modes: int) -> tuple[np.ndarray, ...]:
+    mass, stiffness = np.frombuffer(pencil).reshape(2, modes, modes)
+    factor = np.linalg.cholesky(mass)
+    inverse = np.linalg.inv(factor)
+    return factor, inverse, *np.linalg.eigh(inverse @ stiffness @ inverse.T)
 
 
 def projection_filter(modes: int, cutoff: int) -> np.ndarray:

@@ -16,6 +16,7 @@ from rom.tuning.training import Training
 _EDGE = 0.01  # of a range's logarithmic length
 _SAME_SCORE = 9  # significant digits: ED and the G-ROM differ by round-off alone
 _PRICE_OF_LASTING = 1.25
+_CONFIRMED = 2e-3  # how far a score from long steps may be off
 
 type Trial = tuple[dict[str, Any], float]
 
@@ -40,20 +41,14 @@ class Tuned:
 def tune(name: str, training: Training, **fixed: Any) -> Tuned:
     """Search the parameters of a closure that are not `fixed`, with each of its filters."""
     closure = find_closure(name)
-    scores: dict[Any, float] = {}
     variants = [fixed]
     if "filter" in closure.defaults(fixed) and "filter" not in fixed:
         variants = [fixed | {"filter": kind} for kind in closure.filters]
         variants = [v for v in variants if v.keys() <= closure.defaults(v).keys()] or [fixed]
 
-    for variant in variants:
-        closure.completed(variant)
-        ranges = closure.search_ranges(variant, training.scales)
-        # The matrices are tiny, and idle BLAS threads would spin on the steppers' cores.
-        with threadpool_limits(1, "blas"):
-            minimise(_scorer(name, training, variant, ranges, scores), len(ranges))
-
-    trials = [(dict(key), score) for key, score in scores.items()]
+    # The matrices are tiny, and idle BLAS threads would spin on the steppers' cores.
+    with threadpool_limits(1, "blas"):
+        trials = _screened(name, training, variants) or _search(name, training, variants, False)
     ordered = sorted(trials, key=lambda trial: _rounded(trial[1]))
     if closure.is_learned:
         ordered = _lasting_first(name, training, ordered)
@@ -86,6 +81,34 @@ def rank_closures(
     return sorted(tuned, key=lambda entry: _rounded(entry.score))
 
 
+def _search(
+    name: str, training: Training, variants: list[dict[str, Any]], screens: bool
+) -> list[Trial]:
+    closure = find_closure(name)
+    scores: dict[Any, float] = {}
+    for variant in variants:
+        closure.completed(variant)
+        ranges = closure.search_ranges(variant, training.scales)
+        minimise(_scorer(name, training, variant, ranges, scores, screens), len(ranges))
+    return [(dict(key), score) for key, score in scores.items()]
+
+
+def _screened(name: str, training: Training, variants: list[dict[str, Any]]) -> list[Trial]:
+    """The trials of a search with long steps, if the model's own step confirms the best one."""
+    closure = find_closure(name)
+    closure.completed(variants[0])
+    if not closure.search_ranges(variants[0], training.scales):
+        return []
+    if closure.is_learned or not training.screening.saves_time:
+        return []
+    trials = _search(name, training, variants, True)
+    best, rough = min(trials, key=lambda trial: _rounded(trial[1]))
+    (true,) = training.scores(name, [best])
+    if not (0 < rough < np.inf and abs(true / rough - 1) < _CONFIRMED):
+        return []
+    return [(parameters, true * (score / rough)) for parameters, score in trials]
+
+
 def _lasting_first(name: str, training: Training, ordered: list[Trial]) -> list[Trial]:
     """Nothing in a learned model bounds it, so one that lasts goes before a slightly better one."""
     for index, (parameters, score) in enumerate(ordered):
@@ -102,6 +125,7 @@ def _scorer(
     fixed: dict[str, Any],
     ranges: dict[str, Range],
     scores: dict[Any, float],
+    screens: bool,
 ) -> Callable[[np.ndarray], np.ndarray]:
     """Scores points of the unit cube, and keeps each candidate's score in `scores`."""
 
@@ -112,7 +136,8 @@ def _scorer(
     def scores_of(points: np.ndarray) -> np.ndarray:
         keys = [key_of(point) for point in points.round(12).tolist()]
         new = [key for key in dict.fromkeys(keys) if key not in scores]
-        scores.update(zip(new, training.scores(name, [dict(key) for key in new]), strict=True))
+        found = training.scores(name, [dict(key) for key in new], screens)
+        scores.update(zip(new, found, strict=True))
         return np.array([scores[key] for key in keys])
 
     return scores_of

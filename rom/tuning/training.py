@@ -16,6 +16,7 @@ from rom.models.ranges import Scales
 from rom.models.registry import create_model, find_closure
 from rom.stepping.simulation import Simulation, run_batch
 from rom.tuning.objectives import OBJECTIVES, STATISTICS_WINDOWS, repeated
+from rom.tuning.screening import Screening
 
 _TIME_FOLDS = 3
 _GROWTH, _SLACK = 1.5, 0.02  # of a mode's largest coefficient, and of the spread of all
@@ -51,8 +52,18 @@ class Training:
         rate = _jacobian_norms(model, self.runs[0]).mean() or 1.0
         return Scales(r, finest**-0.5, coarsest**-0.5, float(rate), self.dt)
 
-    def scores(self, name: str, candidates: Sequence[dict[str, Any]]) -> list[float]:
-        """The root mean square objective over the runs, and infinity for one that diverges."""
+    @cached_property
+    def screening(self) -> Screening:
+        model = galerkin(self.operators)
+        return Screening([self._simulate(model, run) for run in self.runs], self.runs)
+
+    def scores(
+        self, name: str, candidates: Sequence[dict[str, Any]], screens: bool = False
+    ) -> list[float]:
+        """The root mean square objective over the runs, and infinity for one that diverges.
+
+        With `screens`, from the long steps of `screening`.
+        """
         numbers = 8 * self.operators.convection.size + sum(
             _TIME_FOLDS * STATISTICS_WINDOWS * run.coefficients.size for run in self.runs
         )
@@ -62,7 +73,7 @@ class Training:
                 self._plan(name, parameters) for parameters in candidates[start : start + size]
             ]
             batch = [simulation for plan in plans for folds in plan for simulation in folds]
-            results = iter(run_batch(batch))
+            results = iter(self.screening.run(batch) if screens else run_batch(batch))
             for plan in plans:
                 errors = [
                     self._score(run, [next(results) for _ in folds])

@@ -27,6 +27,7 @@ def add_flags(command: argparse.ArgumentParser) -> None:
     add("--t-end", type=float, help="end time (default: the run's)")
     add("--noise", type=float, help="noise uniform on [0, NOISE), drawn each step")
     add("--seed", type=int, help="of the noise (default: the case's)")
+    add("--compress", default="off", help="the tensor: off (default), auto, or a rank")
     add_closures(command)
     add = command.add_argument_group(
         "closure parameters (those that are missing are tuned)"
