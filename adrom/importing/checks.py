@@ -102,4 +102,8 @@ def has_library(module: str) -> bool:
 
 def require_library(module: str, extra: str, what: str) -> None:
     if not has_library(module):
-        raise InputError(f'reading {what} needs the extra "{extra}": pip install "adrom[{extra}]"')
+        raise missing_extra(extra, what)
+
+
+def missing_extra(extra: str, what: str) -> InputError:
+    return InputError(f'reading {what} needs the extra "{extra}": pip install "adrom[{extra}]"')

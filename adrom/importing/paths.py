@@ -6,6 +6,8 @@ import re
 from collections import defaultdict
 from pathlib import Path
 
+import numpy as np
+
 from adrom.importing.checks import require_file
 from fom.errors import InputError
 
@@ -63,13 +65,24 @@ def series_name(file: Path) -> str:
     return stem + re.sub(r"(?<=^\.f)\d+$|(?<=^\.fld)\d+$|(?<=^\.)\d+$", "*", file.suffix.lower())
 
 
-def step_numbers(files: list[Path]) -> list[float] | None:
-    """The one number that changes from name to name, if there is just one."""
+def check_numbering(files: list[Path]) -> None:
+    """Warn if the names do not number one series evenly, where nothing else gives its times."""
     rows = [[float(part) for part in re.findall(_NUMBER, str(file))] for file in files]
-    if len({len(row) for row in rows}) > 1:
-        return None
-    changing = {column for column in zip(*rows, strict=True) if len(set(column)) > 1}
-    return list(changing.pop()) if len(changing) == 1 else None
+    if len(rows) < 3 or len({len(row) for row in rows}) > 1:
+        return
+    counters = np.array(rows).T[np.ptp(rows, axis=0) > 0]
+    gaps = np.diff(counters)
+    for index in np.flatnonzero((gaps < 0).any(axis=0))[:1]:
+        logger.warning(
+            f"The files' numbers start again where {files[index + 1]} follows {files[index]}, but "
+            "they are taken as one series. If they are several, narrow the pattern."
+        )
+    if len(gaps) and (gaps >= 0).all() and (np.ptp(gaps, axis=1) > 0.01 * gaps.mean(axis=1)).all():
+        index = int(np.argmax(np.abs(gaps[0] - np.median(gaps[0]))))
+        logger.warning(
+            f"The files are numbered unevenly ({counters[0, index + 1]:g} follows "
+            f"{counters[0, index]:g}), but their times are taken as even. Give --times."
+        )
 
 
 def _one_series(path: Path, files: list[Path]) -> list[Path]:

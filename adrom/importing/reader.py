@@ -1,10 +1,7 @@
 """The one way in: from a path to its `Dataset`."""
 
-import logging
 from dataclasses import replace
 from pathlib import Path
-
-import numpy as np
 
 from adrom.importing.arrays.assembly import read_arrays
 from adrom.importing.arrays.file_series import list_array_files
@@ -14,7 +11,7 @@ from adrom.importing.dataset import Dataset
 from adrom.importing.frames import Step
 from adrom.importing.hints import Hints
 from adrom.importing.openfoam.case import is_case, read_case
-from adrom.importing.paths import is_adios, list_files, step_numbers
+from adrom.importing.paths import check_numbering, is_adios, list_files
 from adrom.importing.series import read_series
 from adrom.importing.steps import fenics, nek, vtk, vtx, xdmf
 from adrom.importing.steps.mesh_files import read_mesh
@@ -23,8 +20,6 @@ from adrom.importing.text.tecplot_zones import is_tecplot
 from adrom.importing.unread import refuse_unread
 from adrom.importing.variables import Variable
 from fom.errors import InputError
-
-logger = logging.getLogger("adrom")
 
 
 def read(path: Path, hints: Hints) -> Dataset:
@@ -58,14 +53,8 @@ def _read_one(path: Path, hints: Hints, shared: list[Variable]) -> Dataset:
         if hints.field is None and files[0].is_file():
             refuse_unread(files[0])
         raise
-    if data.times is None and len(files) > 2 and (numbers := step_numbers(files)):
-        gaps = np.diff(numbers)
-        if np.ptp(gaps) > 0.01 * gaps.mean():
-            before = int(np.argmax(np.abs(gaps - np.median(gaps))))
-            logger.warning(
-                f"The files are numbered unevenly ({numbers[before + 1]:g} follows "
-                f"{numbers[before]:g}), but their times are taken as even. Give --times."
-            )
+    if data.times is None:
+        check_numbering(files)
     return data
 
 

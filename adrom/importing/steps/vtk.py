@@ -31,7 +31,10 @@ def list_steps(files: list[Path]) -> list[Step]:
             stamps = [(float(each["time"]), each["name"]) for each in entries]
         if stamps and not Path(stamps[0][1]).suffix:  # foamToVTK -legacy gets the names wrong
             stem, suffix = Path(path.stem).stem, Path(path.stem).suffix
-            return list_steps(list_files(path.with_name(f"{stem}_*{suffix}")))
+            files = list_files(path.with_name(f"{stem}_*{suffix}"))
+            if len(files) != len(stamps):
+                return list_steps(files)
+            stamps = [(time, file.name) for (time, _), file in zip(stamps, files, strict=True)]
         listed = [(time, [_beside(path, name)]) for time, name in stamps]
     elif path.suffix.lower() == ".pvd":
         listed = _collection(path)

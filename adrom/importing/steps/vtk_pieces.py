@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import logging
 import re
 import tempfile
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from adrom.importing.checks import has_library, reading, require_library
+from adrom.importing.checks import has_library, missing_extra, reading
 from adrom.importing.dataset import CellBlocks
 from adrom.importing.frames import ON_CELLS, Frame
 from adrom.importing.variables import USUAL_NAMES, in_memory, plain_name
@@ -17,6 +18,7 @@ from fom.errors import InputError
 
 XML_SUFFIXES = (".vtu", ".vtp", ".vts", ".vtr", ".vti")
 _HEAD = 4096  # bytes that hold a file's version
+_OLDEST_VTK = (9, 4)
 _POLYHEDRON = 42
 # By VTK's numbers: linear, quadratic, and Lagrange cells of any degree.
 _KINDS = {
@@ -38,31 +40,34 @@ _KINDS = {
     for number in numbers
 }
 
+logger = logging.getLogger("adrom")
+
 type Arrays = dict[str, np.ndarray]
 
 
 def read_piece(path: Path) -> Frame:
-    if has_library("vtkmodules"):
+    suits_meshio = path.suffix.lower() in (".vtu", ".vtk")
+    if not _has_vtk():
+        if not suits_meshio:
+            raise missing_extra("vtk", f"{path.suffix} files")
+        return _with_meshio(path)
+    try:
         with reading(path, "a VTK file"):
             return _with_vtk(path)
-    if path.suffix.lower() not in (".vtu", ".vtk"):
-        require_library("vtkmodules", "vtk", f"{path.suffix} files")
-    try:
-        # meshio only prints a warning where it passes over cells or arrays.
-        with contextlib.redirect_stderr(io.StringIO()) as complaints:
-            mesh = _with_meshio(path)
-        if complaints.getvalue() or any(isinstance(block.data, list) for block in mesh.cells):
-            raise ValueError("it has cells that meshio does not know")
-    except (MemoryError, PermissionError):
+    except InputError:
+        if suits_meshio:  # which forgives more in the files of people's own writers
+            with contextlib.suppress(InputError):
+                return _with_meshio(path)
         raise
-    except Exception as error:
-        raise InputError(
-            f"meshio, which reads only some VTK files, cannot read {path} "
-            f'({str(error) or type(error).__name__}). Let VTK read it: pip install "adrom[vtk]"'
-        ) from None
-    on_cells = {name: np.concatenate(parts) for name, parts in mesh.cell_data.items()}
-    cells = [(block.type, block.data) for block in mesh.cells]
-    return _frame(path, mesh.points, cells, mesh.point_data, on_cells, mesh.field_data)
+
+
+def _has_vtk() -> bool:
+    """An older one, which another package may have brought, counts as none."""
+    if not has_library("vtkmodules"):
+        return False
+    import vtkmodules
+
+    return tuple(map(int, re.findall(r"\d+", vtkmodules.__version__)[:2])) >= _OLDEST_VTK
 
 
 def _frame(
@@ -91,7 +96,28 @@ def _frame(
     return Frame(str(path), time, points, cells or None, fields)
 
 
-def _with_meshio(path: Path) -> Any:
+def _with_meshio(path: Path) -> Frame:
+    try:
+        # meshio only prints a warning where it passes over cells or arrays.
+        with contextlib.redirect_stderr(io.StringIO()) as printed:
+            mesh = _meshio_mesh(path)
+        if any(isinstance(block.data, list) for block in mesh.cells):
+            raise ValueError("it has polyhedra")
+    except (MemoryError, PermissionError):
+        raise
+    except Exception as error:
+        raise InputError(
+            f"meshio, which reads only some VTK files, cannot read {path} "
+            f'({str(error) or type(error).__name__}). Let VTK read it: pip install "adrom[vtk]"'
+        ) from None
+    if complaint := " ".join(printed.getvalue().split()):
+        logger.warning(f"meshio read the VTK files in part. {complaint}")
+    on_cells = {name: np.concatenate(parts) for name, parts in mesh.cell_data.items()}
+    cells = [(block.type, block.data) for block in mesh.cells]
+    return _frame(path, mesh.points, cells, mesh.point_data, on_cells, mesh.field_data)
+
+
+def _meshio_mesh(path: Path) -> Any:
     import meshio
 
     if path.suffix.lower() == ".vtk":
@@ -167,7 +193,10 @@ def _cell_blocks(grid: Any) -> tuple[CellBlocks, np.ndarray]:
         starts, entries = (vtk_to_numpy(part).astype(np.int64) for part in parts)
         return starts, entries
 
-    types = vtk_to_numpy(grid.GetCellTypes()).astype(np.int64)
+    try:
+        types = vtk_to_numpy(grid.GetCellTypes()).astype(np.int64)
+    except TypeError:  # in older versions, that name is another method's
+        types = vtk_to_numpy(grid.GetCellTypesArray()).astype(np.int64)
     starts, nodes = lists(grid.GetCells())
     keys = np.where(types == _POLYHEDRON, 0, np.diff(starts)) * 256 + types
     blocks, order = [], []

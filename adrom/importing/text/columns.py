@@ -102,7 +102,8 @@ def as_frame(
     coordinates = [found[0] for found in axes if found]
     points = np.column_stack([each.load() for each in coordinates])
     time, clock = None, _find_clock(columns, hints)
-    if clock and np.ptp(stamps := clock.load(gaps=True)) == 0:
+    is_temperature = clock and clock.name[:2].strip() == "T" and hints.times is None
+    if clock and not is_temperature and np.ptp(stamps := clock.load(gaps=True)) == 0:
         time = float(stamps[0])
     rest = [v for v in columns if v not in coordinates and (v is not clock or time is None)]
     volumes = [each for each in rest if plain_name(each.name) in _VOLUMES]

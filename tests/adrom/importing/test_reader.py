@@ -35,6 +35,13 @@ def test_a_gap_in_the_numbers_and_a_stray_file_are_warned_of(tmp_path, caplog):
     assert "4 follows 2" in caplog.text and "Left out u_final.npy" in caplog.text
 
 
+def test_two_runs_in_one_folder_are_warned_of(tmp_path, caplog):
+    for run in (1, 2):
+        write_numbers(tmp_path, [1, 2, 3], f"run{run}_{{}}.npy")
+    dataset(tmp_path, dt=1)
+    assert "start again" in caplog.text
+
+
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [

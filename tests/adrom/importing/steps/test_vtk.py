@@ -6,7 +6,7 @@ import pytest
 from vtkmodules import vtkCommonCore, vtkCommonDataModel, vtkIOLegacy, vtkIOXML
 from vtkmodules.util.numpy_support import numpy_to_vtk
 
-from adrom.importing import checks
+from adrom.importing.steps import vtk_pieces
 from fom.errors import InputError
 from tests.adrom.importing.flows import FILES, TIMES, assert_holds_flow, dataset, flow, padded
 
@@ -14,9 +14,12 @@ POINTS = np.array([[0, 0], [0.5, 0], [1, 0], [0, 1], [0.5, 1], [1, 1]])
 MIXED = [[1, 2, 5], [0, 1, 4, 3], [1, 5, 4]]
 
 
-@pytest.fixture
-def no_vtk(monkeypatch):
-    monkeypatch.setattr(checks.importlib.util, "find_spec", lambda name: None)
+@pytest.fixture(params=["absent", "too old"])
+def no_vtk(monkeypatch, request):
+    if request.param == "absent":
+        monkeypatch.setattr(vtk_pieces, "has_library", lambda module: False)
+    else:
+        monkeypatch.setattr("vtkmodules.__version__", "9.3.1")
 
 
 def named(values, name):
