@@ -43,4 +43,4 @@ def measure(folder: Path) -> Iterator[Row]:
         f"adrom {duration(us)}, pyMOR {duration(them)}; "
         f"max |ΦᵀMΦ − I| {basis.orthonormality(rom.MassMatrix(mass)):.0e} and {defect:.0e}"
     )
-    yield Row("Weighted POD, 200,000 × 300, 40 modes", detail, them / us, "× pyMOR's speed", 1.5)
+    yield Row("Weighted POD, 200,000 × 300, 40 modes", detail, them / us, "× pyMOR's speed", 2.3)

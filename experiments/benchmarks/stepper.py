@@ -9,9 +9,19 @@ import numpy as np
 
 import adrom
 import rom
-from experiments.benchmarks.measure import Row, duration, medians, on_threads, require_agreement
+from experiments.benchmarks.measure import (
+    Row,
+    adrom_json,
+    duration,
+    medians,
+    on_threads,
+    require_agreement,
+)
 
-_DT, _STEPS, _MEMBERS = 1e-4, 10_000, 64
+_DT, _STEPS, _MEMBERS, _EULER = 1e-4, 10_000, 64, "forward-euler"
+_COMPRESSED_TARGETS = {50: 20, 100: 15}
+_SWEEP, _SWEEP_MODES, _SWEEP_STEPS = 200, 80, 500
+_COMPARE_TARGET = 3.67  # seconds: a third of what release 0.1 was measured to take
 _FILTER, _DECONVOLUTION = {"delta": 0.01}, {"delta": 0.01, "mu": 0.01}
 _CLOSURES: dict[str, dict[str, Any]] = {
     "g": {},
@@ -32,20 +42,22 @@ def measure(folder: Path) -> Iterator[Row]:
     adrom.run_dns("burgers", folder)
     reduction = adrom.run_pod(folder, modes=100)
     for modes in (5, 10, 20, 50, 100):
-        yield _against_opinf(reduction, modes)
+        yield from _against_opinf(reduction, modes)
     operators, data = reduction.operators.truncated(20), reduction.training_runs[0].truncated(20)
-    plain = rom.Simulation(rom.galerkin(operators), data.coefficients[0], data.times, _DT)
+    plain = rom.Simulation(rom.galerkin(operators), data.coefficients[0], data.times, _DT, _EULER)
     yield from _closures(plain, data)
     yield from _batches(plain)
+    yield from _viscosity_sweep(reduction)
+    yield _compare(folder)
 
 
-def _against_opinf(reduction: adrom.Reduction, modes: int) -> Row:
-    """All three keep the state of every step."""
+def _against_opinf(reduction: adrom.Reduction, modes: int) -> Iterator[Row]:
+    """All keep the state of every step."""
     import opinf
 
     model = rom.galerkin(reduction.operators.truncated(modes))
     start = reduction.reference.coefficients[0, :modes]
-    ours = rom.Simulation(model, start, _DT * np.arange(_STEPS + 1), _DT)
+    ours = rom.Simulation(model, start, _DT * np.arange(_STEPS + 1), _DT, _EULER)
     linear = np.eye(modes) + _DT * model.nu * model.viscous[:, :modes]
     quadratic = _DT * model.quadratic[:, :modes, :modes].reshape(modes, -1)
     terms = opinf.operators.LinearOperator(linear), opinf.operators.QuadraticOperator(quadratic)
@@ -62,13 +74,22 @@ def _against_opinf(reduction: adrom.Reduction, modes: int) -> Row:
     states = ours.run().states
     require_agreement("opinf", states, peer.predict(start, _STEPS + 1).T, 1e-9)
     require_agreement("NumPy loop", states, numpy_loop(), 1e-9)
-    works = ours.run, lambda: peer.predict(start, _STEPS + 1), numpy_loop
-    us, them, loop = medians(*works, repeats=9 if modes <= 20 else 3)
+    works = [ours.run, lambda: peer.predict(start, _STEPS + 1), numpy_loop]
+    if modes in _COMPRESSED_TARGETS:
+        compressed, summary = rom.compress([ours], [reduction.reference.truncated(modes)])
+        works.append(ours.changed(model=compressed).run)
+    us, them, loop, *cheap = medians(*works, repeats=9 if modes <= 20 else 3)
     detail = f"adrom {duration(us)}, opinf {duration(them)}, NumPy loop {duration(loop)}"
     target = 25 if modes == 20 else None
-    return Row(
-        f"One ROM run, r = {modes}, 10,000 steps", detail, them / us, "× opinf's speed", target
-    )
+    unit = "× opinf's speed"
+    yield Row(f"One ROM run, r = {modes}, 10,000 steps", detail, them / us, unit, target)
+    for seconds in cheap:
+        detail = (
+            f"adrom {duration(seconds)}; {summary['form']}, rank {summary['rank']}, "
+            f"with an effect of {summary['effect']:.2g}× the ROM's error"
+        )
+        work = f"The same with --compress auto, r = {modes}"
+        yield Row(work, detail, them / seconds, unit, _COMPRESSED_TARGETS[modes])
 
 
 def _closures(plain: rom.Simulation, data: rom.Reference) -> Iterator[Row]:
@@ -96,38 +117,63 @@ def _closures(plain: rom.Simulation, data: rom.Reference) -> Iterator[Row]:
 
 
 def _batches(plain: rom.Simulation) -> Iterator[Row]:
-    r, operators = plain.model.modes, plain.model.operators
+    operators = plain.model.operators
     ensemble = [plain.changed(noise=0.01, seed=seed) for seed in range(_MEMBERS)]
     models = (
         rom.create_model("leray", operators, delta=d) for d in np.geomspace(1e-3, 0.1, _MEMBERS)
     )
     sweep = [plain.changed(model=model) for model in models]
+    yield _against_product("Ensemble of 64 with noise, r = 20", ensemble, _STEPS, 1.5, 9)
+    yield _on_two_cores("Ensemble of 64", ensemble, 1.7, 41)
+    yield _on_two_cores("Parameter sweep of 64", sweep, 1.7, 41)
+
+
+def _viscosity_sweep(reduction: adrom.Reduction) -> Iterator[Row]:
+    """With the exact tensor, which is what the bare product multiplies by."""
+    model = rom.galerkin(reduction.operators.truncated(_SWEEP_MODES))
+    start = reduction.reference.coefficients[0, :_SWEEP_MODES]
+    first = rom.Simulation(model, start, _DT * np.arange(0, _SWEEP_STEPS + 1, 50), _DT, _EULER)
+    sweep = [first.changed(nu=nu) for nu in np.geomspace(1e-3, 1e-2, _SWEEP)]
+    require_agreement("The sweep", rom.run_batch(sweep)[-1].states, sweep[-1].run().states, 0.0)
+    label = f"Sweep of {_SWEEP} values of nu, r = {_SWEEP_MODES}"
+    yield _against_product(label, sweep, _SWEEP_STEPS, 1.25, 3)
+    yield _on_two_cores("That sweep", sweep, 1.8, 7)
+
+
+def _against_product(
+    label: str, batch: list[rom.Simulation], steps: int, target: float, repeats: int
+) -> Row:
+    r, members = batch[0].model.modes, len(batch)
     random, terms = np.random.default_rng(0), (r + 1) * (r + 2) // 2
-    matrix, features = random.normal(size=(r, terms)), random.normal(size=(terms, _MEMBERS))
-    out = np.empty((r, _MEMBERS))
+    matrix, features = random.normal(size=(r, terms)), random.normal(size=(terms, members))
+    out = np.empty((r, members))
 
     def bare_product() -> None:
-        for _ in range(_STEPS):
+        for _ in range(steps):
             np.dot(matrix, features, out)
 
-    us, limit = medians(lambda: rom.run_batch(ensemble, 1), bare_product, repeats=9)
-    detail = f"a member: adrom {duration(us / _MEMBERS)}, product {duration(limit / _MEMBERS)}"
-    yield Row(
-        "Ensemble of 64 with noise, r = 20", detail, us / limit, "× the bare product", None, 1.5
-    )
-    yield _on_two_cores("Ensemble", ensemble)
-    yield _on_two_cores("Parameter sweep", sweep)
+    us, limit = medians(lambda: rom.run_batch(batch, 1), bare_product, repeats=repeats)
+    detail = f"a member: adrom {duration(us / members)}, product {duration(limit / members)}"
+    return Row(label, detail, us / limit, "× the bare product", None, target)
 
 
-def _on_two_cores(label: str, batch: list[rom.Simulation]) -> Row:
+def _compare(folder: Path) -> Row:
+    """The whole command, from the start of Python."""
+    arguments = "compare", folder, "--modes", 10, "--models", ",".join(_CLOSURES)
+    (seconds,) = medians(lambda: adrom_json(*arguments), repeats=3)
+    detail = f"{len(_CLOSURES)} closures, tuned and ranked"
+    return Row("adrom compare, Burgers, r = 10", detail, seconds, " s", None, _COMPARE_TARGET)
+
+
+def _on_two_cores(label: str, batch: list[rom.Simulation], target: float, repeats: int) -> Row:
     alone, paired = ([run.states for run in rom.run_batch(batch, n)] for n in (1, 2))
     require_agreement(f"{label} on two threads", paired, alone, 0.0)
     matrix = np.ones((1200, 1200))
     products = partial(on_threads, lambda: matrix @ matrix)
     works = (partial(work, n) for work in (partial(rom.run_batch, batch), products) for n in (1, 2))
-    one, two, bare_one, bare_two = medians(*works, repeats=41)
+    one, two, bare_one, bare_two = medians(*works, repeats=repeats)
     detail = (
         f"{duration(one)} on one, {duration(two)} on two; "
         f"independent matrix products gain {bare_one / bare_two:.3g}×"
     )
-    return Row(f"{label} of 64 on two cores", detail, one / two, "× one core's speed", 1.7)
+    return Row(f"{label} on two cores", detail, one / two, "× one core's speed", target)
