@@ -141,7 +141,13 @@ def _values(frame: Frame, first: Frame, points: np.ndarray, names: list[str]) ->
         return values
     # Points with no cells may come in another order, and a grid without its missing vectors.
     _require_alike(frame, first, first.cells is None and frame.points.shape[1] == points.shape[1])
-    distances, rows = KDTree(frame.points).query(points)
+    tree = KDTree(frame.points)
+    for one, other in tree.query_pairs(0):
+        if not np.allclose(values[one], values[other], 1e-6, 0, equal_nan=True):
+            raise InputError(
+                f"{frame.place} has two values at {frame.points[one].tolist()}. Remove one"
+            )
+    distances, rows = tree.query(points)
     found = distances == 0
     is_known = len(np.unique(rows[found])) == len(np.unique(frame.points, axis=0))
     _require_alike(frame, first, is_known and (found.all() or _share_of_grid(points) >= _FILLED))

@@ -70,6 +70,11 @@ class Variable:
         return tuple(length for length in self.shape if length != 1)
 
     @property
+    def long_axes(self) -> list[int]:
+        """The axis of each of the `extents`."""
+        return [axis for axis, length in enumerate(self.shape) if length != 1]
+
+    @property
     def group(self) -> str:
         return self.name.rpartition("/")[0]
 

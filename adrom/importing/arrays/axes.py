@@ -66,8 +66,7 @@ def _arranged(
     shape: tuple[int, ...],
     lengths: Lengths,
 ) -> Steps:
-    long_axes = [axis for axis, length in enumerate(variable.shape) if length != 1]
-    axis, inner = long_axes[_time_extent(variable, order)], order.replace("t", "")
+    axis, inner = variable.long_axes[_time_extent(variable, order)], order.replace("t", "")
     sizes = [size for letter, size in zip(order, shape, strict=True) if letter != "t"]
     if "c" not in inner:
         inner, sizes = inner + "c", [*sizes, 1]

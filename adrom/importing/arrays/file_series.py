@@ -28,7 +28,9 @@ def list_array_files(files: list[Path], hints: Hints) -> list[Variable]:
     def held(index: int) -> dict[str, Variable]:
         found = list_columns(files[index], hints, gaps=True)
         if [each.name for each in found] == [files[index].stem]:  # a bare array
-            name = series_name(files[0]).partition("*")[0].strip("_-. ") or "snapshots"
+            name = series_name(files[0]).partition("*")[0].strip("_-. ")
+            if plain_name(name) in {"", *_STEADY, *USUAL_NAMES["t"]}:  # x_1.npy is a state
+                name = "snapshots"
             found = [replace(found[0], name=name)]
         return {each.name: each for each in found}
 
@@ -120,7 +122,5 @@ def _join_times(
 
 def _time_axis(variable: Variable, count: int) -> int | None:
     if "t" in (letters := variable.axes or ""):
-        return [axis for axis, length in enumerate(variable.shape) if length != 1][
-            letters.index("t")
-        ]
+        return variable.long_axes[letters.index("t")]
     return variable.shape.index(count) if variable.shape.count(count) == 1 else None

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from adrom.importing.dataset import CellBlocks
-from adrom.importing.frames import ON_CELLS, Frame, Step, choose_fields
+from adrom.importing.frames import Frame, Step, choose_fields
 from adrom.importing.hints import Hints
 from adrom.importing.text.layouts import coordinate_of
 from adrom.importing.units import is_unit, unit_of
@@ -28,7 +28,7 @@ _VOLUMES = ("volume", "cellvolume")
 def tidy(name: str) -> str:
     """With its unit in brackets, and with the magnitude |V| told apart from the component v."""
     name = re.sub(r"\|(\w+)\|", r"magnitude of \1", name.strip())
-    match = re.fullmatch(r"(\w+)(?: +/ *| +|_|/)(\S+)", name)
+    match = re.fullmatch(r"(\w+)(?: +/ *| +|/|_(?!(?:min|in|d|h)$))(\S+)", name)
     return f"{match[1]} [{match[2]}]" if match and is_unit(match[2]) else name
 
 
@@ -36,13 +36,14 @@ def part_of(name: str, hints: Hints) -> str | None:
     """Which of t, x, y and z a column holds, if any."""
     if match := _AXIS.fullmatch(plain_name(name)):
         return (match[1] or match[2]).translate(str.maketrans("012", "xyz"))
-    typed = {
-        tidy(str(k)).lower(): p
-        for k, p in zip([hints.times, *hints.grids], "txyz", strict=False)
-        if k
-    }
-    bare = re.sub(r" *[(\[].*", "", name)
-    return typed.get(name.lower()) or coordinate_of(name, hints) or coordinate_of(bare, hints)
+    return _chosen_part(name, hints) or coordinate_of(name, hints)
+
+
+def _chosen_part(name: str, hints: Hints) -> str | None:
+    """The part for which --times or --grid names a column, with or without its unit."""
+    spellings = name.lower(), re.sub(r" *[(\[].*", "", name.lower())
+    chosen = zip([hints.times, *hints.grids], "txyz", strict=False)
+    return next((part for flag, part in chosen if tidy(str(flag)).lower() in spellings), None)
 
 
 def without_column_hints(names: list[str], hints: Hints) -> Hints:
@@ -52,14 +53,22 @@ def without_column_hints(names: list[str], hints: Hints) -> Hints:
         hints = replace(hints, grid=None)
     if tidy(str(hints.times)).lower() in known:
         hints = replace(hints, times=None)
-    return (
-        replace(hints, field=",".join(map(tidy, hints.field.split(",")))) if hints.field else hints
-    )
+    return _with_tidy_field(hints)
+
+
+def _with_tidy_field(hints: Hints) -> Hints:
+    return replace(hints, field=hints.field and ",".join(map(tidy, hints.field.split(","))))
+
+
+def _holding(part: str, columns: list[Variable], hints: Hints) -> list[Variable]:
+    """The columns that a flag chooses for a part, or else those that are named like it."""
+    chosen = [each for each in columns if _chosen_part(each.name, hints) == part]
+    return chosen or [each for each in columns if part_of(each.name, hints) == part]
 
 
 def _find_clock(columns: list[Variable], hints: Hints) -> Variable | None:
     """The column of times. T alone may be one, or a temperature."""
-    clocks = [each for each in columns if part_of(each.name, hints) == "t"]
+    clocks = _holding("t", columns, hints)
     return min(clocks, key=lambda each: each.name[:2].strip() == "T", default=None)
 
 
@@ -92,8 +101,7 @@ def as_frame(
     blank_if_zero: bool = False,
 ) -> Frame:
     """The points, and the chosen field with NaN for its invalid vectors."""
-    parts = {each: part_of(each.name, hints) for each in columns}
-    axes = [[each for each in columns if parts[each] == part] for part in "xyz"]
+    axes = [_holding(part, columns, hints) for part in "xyz"]
     if not axes[0] or max(map(len, axes)) > 1:
         raise InputError(
             f"{place} does not name one column for each coordinate, but has {listing(columns)}. "
@@ -108,27 +116,13 @@ def as_frame(
     rest = [v for v in columns if v not in coordinates and (v is not clock or time is None)]
     volumes = [each for each in rest if plain_name(each.name) in _VOLUMES]
     flags = [each for each in rest if is_flag(each.name)]
-    fields = [
-        v
-        for v in rest
-        if v not in volumes + flags and not _BOOKKEEPING.fullmatch(plain_name(v.name))
-    ]
-    vectors = _vectors(fields, all(_COMPONENT.fullmatch(each.name) for each in coordinates))
-    joined = {each.name.partition(" (")[0] for each in vectors}
-    scalars = [v for v in fields if not ((m := _COMPONENT.fullmatch(v.name)) and m[1] in joined)]
-    if hints.field:
-        hints = replace(hints, field=",".join(map(tidy, hints.field.split(","))))
-    chosen = choose_fields([*vectors, *(rest if hints.field else scalars)], hints, place)
-    for alike in (coordinates, chosen):
-        if len({unit_of(each) for each in alike} - {None}) > 1 and not hints.field:
+    chosen = _choose_columns(place, rest, [*volumes, *flags], coordinates, hints)
+    for alike in (coordinates, [] if hints.field else chosen):
+        if len({unit_of(each) for each in alike} - {None}) > 1:
             raise InputError(f"{place}: {listing(alike)} differ in units. Export them alike")
     arrays = [each.load(gaps=True) for each in chosen]
     values = np.column_stack(arrays)
-    flags = [
-        v
-        for v in flags
-        if v not in chosen and v.name.startswith(ON_CELLS) == chosen[0].name.startswith(ON_CELLS)
-    ]
+    flags = [each for each in flags if each not in chosen and each.shape[0] == len(values)]
     invalid = find_invalid(values, flags, place) | (blank_if_zero & (values == 0).all(axis=1))
     masked = [
         in_memory(each.name, np.where(invalid, np.nan, array.T).T)
@@ -139,13 +133,25 @@ def as_frame(
     return Frame(place, time, points, cells, masked, volumes=weights, units=units)
 
 
+def _choose_columns(
+    place: str, columns: list[Variable], aids: list[Variable], axes: list[Variable], hints: Hints
+) -> list[Variable]:
+    """The field. Only --field chooses an aid, a counter, or one component of a vector."""
+    fields = [each for each in columns if not _BOOKKEEPING.fullmatch(plain_name(each.name))]
+    vectors = _vectors(fields, all(_COMPONENT.fullmatch(each.name) for each in axes))
+    if hints.field:
+        return choose_fields([*vectors, *columns], _with_tidy_field(hints), place)
+    joined = {each.name.partition(" (")[0] for each in vectors}
+    scalars = [v for v in fields if not ((m := _COMPONENT.fullmatch(v.name)) and m[1] in joined)]
+    return choose_fields([*vectors, *(each for each in scalars if each not in aids)], hints, place)
+
+
 def _vectors(columns: list[Variable], is_paraview: bool) -> list[Variable]:
     """U of U:0, U:1 and U:2. Elsewhere than in ParaView's tables, u_0 may be a step."""
     groups: dict[str, dict[int, Variable]] = {}
     for each in columns:
-        if (match := _COMPONENT.fullmatch(each.name)) and (
-            is_paraview or "_" not in each.name[-2:]
-        ):
+        match = _COMPONENT.fullmatch(each.name)
+        if match and (is_paraview or "_" not in each.name[-2:]):
             index = int(match[2]) if match[2] else "ijk".index(match[3])
             groups.setdefault(match[1] + (match[4] or ""), {})[index] = each
     return [

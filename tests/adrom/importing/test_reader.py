@@ -19,7 +19,7 @@ def write_numbers(folder, numbers, name="u_{}.npy"):
         np.save(path, np.full(5, float(number)))
 
 
-@pytest.mark.parametrize("name", ["u_{}.npy", "t={}/u.npy", "run [2]/u_{}_x.npy"])
+@pytest.mark.parametrize("name", ["x_{}.npy", "t={}/u.npy", "run [2]/u_{}_x.npy"])
 @pytest.mark.parametrize("numbers", [[8, 9, 10, 11], [-0.5, -0.25, 0, 0.25, 0.5], [0, 5e-05, 1e-4]])
 def test_steps_go_by_their_numbers(tmp_path, caplog, name, numbers):
     write_numbers(tmp_path, numbers, name)

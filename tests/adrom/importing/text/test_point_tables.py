@@ -167,6 +167,7 @@ def test_one_table_of_scattered_points_with_names_of_its_own(tmp_path):
         (lambda t: vectors(t, "x,y,u,v", scale=1 + t), "mesh of .*B9.txt differs"),
         (lambda t: vectors(t, "x,y,u,v", blank="oops"), r"B8.txt, line 22, column 3: 'oops'"),
         (lambda t: vectors(t, "x,y,u,v,mask", (1,), (0,), 2), "Rename it to 'valid'"),
+        (lambda t: vectors(t, "x,y,u,v") + "1,0,5,5\n" * bool(t), r"two values at \[1.0, 0.0\]"),
         (lambda t: vectors(t, "a,b,c,d"), "no coordinates"),
         (lambda t: vectors(t, "x,y,u,v" if t < 3 else "x,y,u,p"), "B11.txt has .* no 'v'"),
         (lambda t: vectors(t, "#DaVis 8 2D-vector 8 5 7"), "truncated"),
