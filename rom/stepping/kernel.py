@@ -70,6 +70,8 @@ def advance(
     for k in range(len(noise)):
         counters[k] = keys[k % members] + np.uint64(k // members) * _GAMMA
     stretch = np.uint64(np.searchsorted(numbers, first, "right") - 1)
+    # A small model waits on each trip through memory, so the last slope goes straight into w.
+    last_share = 0.0 if is_exponential or len(after_table) else stages[-1, 1]
     for step in range(first, last):
         dt = sizes[stretch]
         # SplitMix64 of a counter: no state, so it vectorises and no thread changes it.
@@ -86,7 +88,7 @@ def advance(
             fraction, weight = stages[stage, 0] * dt, stages[stage, 1] * dt
             if is_exponential:
                 _exponential_stage(stage, size, weights, w, slope, held, z)
-            else:
+            elif stage or len(noise) or step == first:  # else the last step left w in z
                 start_stage(size, z, w, eta, fraction, slope)
             for i in range(input_count):
                 for m in range(members):
@@ -103,7 +105,7 @@ def advance(
                 part = 2 + (stage + 1) // 2
                 for k in range(size):
                     update[k] += weights[part, k] * slope[k]
-            else:
+            elif stage < len(stages) - 1 or len(after_table):
                 add_scaled(size, update, weight, slope)
         if is_exponential:
             for k in range(size):
@@ -112,10 +114,10 @@ def advance(
             start_stage(size, z, w, update, 0.0, w)
             evaluate(after_layout, pairs, after_table, z, z, halves, 0, False)
             add_scaled(size, update, 1.0, halves)
-        if end_step(size, w, update, bound):
+        if end_step(size, w, z, update, last_share * dt, slope, bound):
             for k in range(size):
                 if not abs(w[k]) <= bound[k]:  # true for NaN: there is no fast-math here
-                    w[k] = slope[k] = 0.0
+                    w[k] = z[k] = slope[k] = 0.0
                     if blow_ups[k % members] == 0:
                         blow_ups[k % members] = step + 1
             if blow_ups.all():

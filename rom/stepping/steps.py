@@ -23,9 +23,11 @@ class Steps:
 
     def __init__(self, times: np.ndarray, dt: float, amplitudes: Amplitudes) -> None:
         gaps = times[1:] - times[:-1]
-        counts = np.maximum(np.ceil(gaps / dt - 1e-6), 1).astype(np.int64)
-        self.times, self.bounds, self.sizes = times, times, gaps / counts
-        self.numbers = np.concatenate([[0], np.cumsum(counts)])
+        self.times, self.bounds, self.sizes = times, times, gaps
+        self.numbers = np.arange(len(times))
+        if gaps.max() / dt - 1e-6 > 1:
+            counts = np.maximum(np.ceil(gaps / dt - 1e-6), 1).astype(np.int64)
+            self.sizes, self.numbers = gaps / counts, np.concatenate([[0], np.cumsum(counts)])
         self.rows, self.is_whole = np.arange(1, len(times)), np.ones(len(gaps), bool)
         if len(amplitudes.breaks):
             self._cut(amplitudes)

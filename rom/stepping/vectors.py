@@ -38,17 +38,21 @@ def add_scaled(typing: Any, size: Any, total: Any, weight: Any, term: Any) -> An
 
 
 @intrinsic
-def end_step(typing: Any, size: Any, w: Any, update: Any, bound: Any) -> Any:
-    """Move the update into w. True if any |w| is past its bound, or NaN."""
+def end_step(
+    typing: Any, size: Any, w: Any, z: Any, update: Any, weight: Any, slope: Any, bound: Any
+) -> Any:
+    """z = w += update + weight × slope, and update = 0. True if a |w| is past its bound, or NaN."""
 
-    def emit(b: Any, w: Any, update: Any, bound: Any) -> Any:
-        new, limit = b.fadd(w.read(), update.read()), bound.read()
+    def emit(b: Any, w: Any, z: Any, update: Any, weight: Any, slope: Any, bound: Any) -> Any:
+        new = b.fadd(w.read(), b.fadd(update.read(), b.fmul(weight, slope.read())))
+        limit = bound.read()
         w.write(new)
+        z.write(new)
         update.write(_DOUBLES(None))
         is_out = b.or_(b.fcmp_unordered(">", new, limit), b.fcmp_ordered("<", new, b.fneg(limit)))
         return cgutils.is_not_null(b, b.bitcast(is_out, ir.IntType(_LANES)))
 
-    return types.boolean(size, w, update, bound), _loop(emit)
+    return types.boolean(size, w, z, update, weight, slope, bound), _loop(emit)
 
 
 def load(b: Any, pointer: Any, vector: Any) -> Any:
