@@ -1,7 +1,8 @@
 """`dfg-2d-2` against a plain script, and its convection tensor against form assemblies."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -35,30 +36,44 @@ def measure(folder: Path) -> Iterator[Row]:
 
 def convection_tensor(run: adrom.RunFolder) -> Row:
     space, modes = run.store.create_space(), adrom.Fields(run, adrom.run_pod(run, _MODES)).modes
+    space.skew_symmetric = getattr(run.case.flow, "convection", "") == "skew-symmetric"
     functions = [space.create_function(mode) for mode in modes.T]
-    local, V = np.array([each.x.array for each in functions]), functions[0].function_space
-    carrier, carried = dolfinx.fem.Function(V), dolfinx.fem.Function(V)
-    convected = ufl.grad(carried) * carrier
-    space.skew_symmetric = (
-        run.case.flow is not None and run.case.flow.convection == "skew-symmetric"
-    )
-    if space.skew_symmetric:
-        convected += ufl.div(carrier) * carried / 2
-    integrand = ufl.inner(convected, ufl.TestFunction(V))
-    form = dolfinx.fem.form(integrand * ufl.dx(degree=6))  # the rule that adrom uses on these cells
-
-    def assemblies() -> np.ndarray:
-        tensor, vector = np.empty((_MODES,) * 3), np.empty(local.shape[1])
-        for j, k in np.ndindex(_MODES, _MODES):
-            carrier.x.array[:], carried.x.array[:], vector[:] = local[j], local[k], 0.0
-            dolfinx.fem.assemble_vector(vector, form)
-            tensor[:, j, k] = local @ vector
-        return tensor
+    assemblies = _by_assemblies(functions, space.skew_symmetric)
 
     def ours() -> np.ndarray:
         return rom.project_convection(space, modes, np.arange(_MODES), _MODES)
 
     require_agreement("convection tensor", ours(), assemblies(), 1e-10)
     us, them = medians(ours, assemblies, repeats=11)
-    detail = f"adrom {duration(us)}, 400 assemblies {duration(them)}"
+    detail = f"adrom {duration(us)}, assemblies for 400 pairs {duration(them)}"
     return Row("Convection tensor, r = 20, on dfg-2d-2", detail, them / us, "× their speed", 10)
+
+
+def _by_assemblies(modes: list[Any], is_skew_symmetric: bool) -> Callable[[], np.ndarray]:
+    """A function that assembles the tensor pair by pair. A bar is the interpolant at vertices."""
+    fem, V = dolfinx.fem, modes[0].function_space
+    w, u, u_bar = (fem.Function(V) for _ in range(3))
+    linear = fem.Function(fem.functionspace(V.mesh, ("Lagrange", 1, V.value_shape)))
+    local, bars = np.array([mode.x.array for mode in modes]), []
+    for mode in modes:
+        linear.interpolate(mode)
+        u_bar.interpolate(linear)
+        bars.append(u_bar.x.array.copy())
+    terms = [(local, ufl.grad(u) * w)]  # each with the fields that test it
+    if is_skew_symmetric:
+        half = ufl.div(w) / 2
+        terms = [(local, ufl.grad(u) * w + half * (u - u_bar)), (np.array(bars), half * u)]
+    dx = ufl.dx(degree=6)  # the rule that adrom uses on these cells
+    forms = [(tests, fem.form(ufl.inner(f, ufl.TestFunction(V)) * dx)) for tests, f in terms]
+
+    def assemble() -> np.ndarray:
+        tensor, vector = np.zeros((len(modes),) * 3), np.empty(local.shape[1])
+        for j, k in np.ndindex(len(modes), len(modes)):
+            w.x.array[:], u.x.array[:], u_bar.x.array[:] = local[j], local[k], bars[k]
+            for tests, form in forms:
+                vector[:] = 0.0
+                fem.assemble_vector(vector, form)
+                tensor[:, j, k] += tests @ vector
+        return tensor
+
+    return assemble
