@@ -11,7 +11,7 @@ from adrom.support.progress import progress
 from fom.errors import InputError
 from fom.given.problem import round_off
 
-_SAMPLE_BYTES = 2**26
+_SAMPLE_BYTES = 2**25
 _LEAST_SAMPLE = 3
 
 logger = logging.getLogger("adrom")

@@ -10,7 +10,7 @@ SKETCHES = 10
 
 
 class History:
-    """Watches the rows from snapshot to snapshot. Its properties are collective.
+    """Watches the rows from snapshot to snapshot. `tolerance` and what uses it are collective.
 
     Args:
         precision: The type that the snapshots had at their source.
@@ -18,38 +18,31 @@ class History:
     Attributes:
         first: (rows,) the first snapshot.
         change: (rows,) the largest distance from it.
+        mean: (rows,).
+        sketch: (rows, SKETCHES) random combinations of the snapshots less their mean. Any set of
+            rows has here the rank that it has in time, up to SKETCHES, and an entry is of the
+            size of its row's standard deviation.
     """
 
     def __init__(self, space: Space, precision: np.dtype) -> None:
         self.space, self._precision, self.count = space, precision, 0
-        self.first, self.change, self._sum = np.zeros((3, len(space.rows)))
-        self._sketch, self._factor_sums = np.zeros((SKETCHES, len(space.rows))), np.zeros(SKETCHES)
+        self.first, self.change, self.mean = np.zeros((3, len(space.rows)))
+        self.sketch, self._factor_sums = np.zeros((SKETCHES, len(space.rows))).T, np.zeros(SKETCHES)
         self._generator = np.random.default_rng(0)
 
     def observe(self, rows: np.ndarray) -> None:
         if self.count == 0:
-            self.first = rows.astype(float)
-        moved, factors = rows - self.first, self._generator.standard_normal(SKETCHES)
-        for combination, factor in zip(self._sketch, factors, strict=True):
-            combination += factor * moved
-        self._factor_sums += factors
-        self._sum += moved
-        np.maximum(self.change, np.abs(moved), out=self.change)
+            self.first[:] = self.mean[:] = rows
         self.count += 1
-
-    @property
-    def mean(self) -> np.ndarray:
-        return self.first + self._sum / self.count
-
-    @property
-    def sketch(self) -> np.ndarray:
-        """(rows, SKETCHES) random combinations of the snapshots less their mean.
-
-        Any set of rows has here the rank that it has in time, up to SKETCHES, and an entry is of
-        the size of its row's standard deviation.
-        """
-        centred = self._sketch - np.outer(self._factor_sums, self._sum / self.count)
-        return centred.T / np.sqrt(self.count)
+        factors, news = self._generator.standard_normal(SKETCHES), rows - self.mean
+        self._factor_sums += factors
+        # As in Welford's variance, this also moves the earlier snapshots to the new mean.
+        factors = (factors - self._factor_sums / self.count) / np.sqrt(self.count)
+        for combination, factor in zip(self.sketch.T, factors, strict=True):
+            combination *= np.sqrt(1 - 1 / self.count)
+            combination += factor * news
+        self.mean += news / self.count
+        np.maximum(self.change, np.abs(rows - self.first), out=self.change)
 
     @property
     def tolerance(self) -> float:

@@ -48,8 +48,9 @@ class Outline:
 
     def gather(self, rows: np.ndarray) -> np.ndarray:
         """(n, components, ...) of an array (rows, ...)."""
-        by_node = rows.reshape(len(self._own), self._space.components, *rows.shape[1:])
-        return np.concatenate(self._space.comm.allgather(by_node[self._is_ours]))
+        components = self._space.components
+        ours = rows[np.repeat(self._is_ours, components)].reshape(-1, components, *rows.shape[1:])
+        return np.concatenate(self._space.comm.allgather(ours))
 
     def scatter(self, values: np.ndarray, elsewhere: float = 0) -> np.ndarray:
         """The inverse of `gather`. Values (n,) hold for all components."""

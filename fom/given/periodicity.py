@@ -41,8 +41,8 @@ def find_seams(
     outline: Outline, history: History, known: str, search: bool, is_prescribed: np.ndarray
 ) -> Seams:
     """The `known` axes and, with `search`, those whose sides move as one and join smoothly."""
-    sketch, tolerance, pairs = history.sketch, history.tolerance, {}
-    values = outline.gather(np.column_stack([history.mean, sketch]))
+    tolerance, pairs = history.tolerance, {}
+    values = np.dstack([outline.gather(history.mean), outline.gather(history.sketch)])
     change, least = outline.gather(history.change), _QUIET * history.largest(history.change)
     for axis, name in enumerate("xyz"[: outline.points.shape[1]]):
         pair = opposite_nodes(outline.points, axis)
@@ -62,19 +62,17 @@ def find_seams(
             search
             and change[inner[0]].max(initial=0) > least
             and not is_prescribed[inner[0]].any()
-            and _is_smooth(outline, history, sketch, inner)
+            and _is_smooth(outline, history, inner)
         ):
             pairs[name] = pair
     return Seams(outline, pairs)
 
 
-def _is_smooth(
-    outline: Outline, history: History, sketch: np.ndarray, pair: tuple[np.ndarray, np.ndarray]
-) -> bool:
+def _is_smooth(outline: Outline, history: History, pair: tuple[np.ndarray, np.ndarray]) -> bool:
     """Two walls that move alike also hold the same values, but their slopes do not cancel."""
     space, count = history.space, len(outline.nodes)
     side = np.isin(range(count), pair) * (1 + np.random.default_rng(0).random(count))
-    bends = space.apply_stiffness(np.column_stack([outline.scatter(side), sketch]))
+    bends = space.apply_stiffness(np.column_stack([outline.scatter(side), history.sketch[:, :3]]))
     is_beside = (np.abs(bends[:, 0]) > 0) & ~outline.scatter(np.ones(count, bool))
     at_sides = outline.gather(bends[:, 1:])
     across = np.mean((at_sides[pair[0]] + at_sides[pair[1]]) ** 2)

@@ -37,7 +37,7 @@ class Verdict:
         self._change = outline.gather(history.change)
         gram = history.space.comm.allreduce(sketch.T @ sketch)
         self._field_sizes = np.sqrt(np.abs(np.linalg.eigvalsh(gram)[::-1]))
-        self._field_peak = history.largest(np.linalg.norm(sketch, axis=1))
+        self._field_peak = history.largest(np.einsum("ik,ik->i", sketch, sketch)) ** 0.5
         self._driven: list[Piece] = []
         self._is_taken = np.zeros_like(is_moving)
         self.unmodelled = 0
