@@ -89,7 +89,8 @@ class Outline:
                 'condition such as "y > 0.99"'
             )
         if not mask.any():
-            box = zip("xyz", self.points.min(axis=0), self.points.max(axis=0), strict=False)
+            rounded = np.where(abs(self.points) > 1e-12 * np.ptp(self.points), self.points, 0)
+            box = zip("xyz", rounded.min(axis=0), rounded.max(axis=0), strict=False)
             spans = ", ".join(f"{axis} from {low:g} to {high:g}" for axis, low, high in box)
             raise InputError(f"no node of the boundary has {place}. It spans {spans}")
         return mask

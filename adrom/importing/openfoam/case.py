@@ -43,6 +43,7 @@ def read_case(path: Path, hints: Hints) -> Dataset:
     folders = [_mesh_folder(case, root, region, times, hints) for root in roots]
     require_library("foamlib", "openfoam", "an OpenFOAM case")
     meshes = [mesh for folder in folders for mesh in read_meshes(folder)]
+    _require_all_ranks(case, roots, meshes)
 
     def fields_at(time: str) -> list[Field]:
         parts = [part for root in roots for part in contents(root / time / name)]
@@ -90,10 +91,6 @@ def _choose_roots(case: Path, name: str) -> tuple[list[Path], list[str]]:
     roots, (first, *others) = options[best], listed[best]
     if not first:
         raise _no_field(case, options[-1][0], name)
-    if roots[0].name.removeprefix("processor").isdigit() and roots != [case]:
-        for number, root in enumerate(roots):
-            if root.name != f"processor{number}":
-                raise InputError(f"{case} lacks processor{number}. Copy the whole case")
     times = sorted(set(first).intersection(*others), key=float)
     if partial := sorted(set(first).union(*others) - set(times), key=float):
         logger.warning(f"Left out t = {', '.join(partial[:5])}, which some processors lack.")
@@ -118,6 +115,16 @@ def _mesh_folder(case: Path, root: Path, region: str, times: list[str], hints: H
             "Copy constant/polyMesh with it, or make it again with blockMesh or your mesher"
         )
     return folder
+
+
+def _require_all_ranks(case: Path, roots: list[Path], meshes: list[PolyMesh]) -> None:
+    if roots == [case]:  # which may be a single processor's folder, as a case of its own
+        return
+    ranks = set().union(*(mesh.neighbour_ranks for mesh in meshes))
+    ranks |= {_numbers(root)[0] - root.name.startswith("processors") for root in roots}
+    if max(ranks) >= len(meshes):
+        absent = (n for n in range(max(ranks) + 1) if not (case / f"processor{n}").exists())
+        raise InputError(f"{case} lacks processor{next(absent, max(ranks))}. Copy the whole case")
 
 
 def _times(root: Path) -> list[str]:

@@ -36,6 +36,7 @@ class PolyMesh:
     polyhedra: np.ndarray
     cell_count: int
     patches: dict[str, MeshPatch]
+    neighbour_ranks: set[int]
 
 
 def read_meshes(folder: Path) -> list[PolyMesh]:
@@ -64,4 +65,5 @@ def _mesh(folder: Path, *files: Content) -> PolyMesh:
             patches[name] = MeshPatch(name, dict(entries), owners[ours], middles, normals)
     cells = np.concatenate([owners, neighbours])
     polyhedra = np.column_stack([cells, np.vstack([faces, faces[: len(neighbours)]])])
-    return PolyMesh(points, polyhedra, int(cells.max()) + 1, patches)
+    ranks = {entries["neighbProcNo"] for _, entries in boundary if "neighbProcNo" in entries}
+    return PolyMesh(points, polyhedra, int(cells.max()) + 1, patches, ranks)

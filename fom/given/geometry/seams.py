@@ -16,7 +16,7 @@ from fom.spaces.mesh_data import MeshData
 
 _ON_SIDE = 1e-6  # of the extent
 _KINK = 2.0  # a seam is smooth if it bends no more than this many times its neighbours
-_ROUGH = 0.5  # of the change in time at the seam: with larger bends, a seam shows nothing
+_ROUGH = 0.5  # of the field's variation at the seam: with larger bends, a seam shows nothing
 _ALIKE, _ALIVE = 0.1, 0.2  # extrapolated sides differ by less, and move by more, in proportion
 
 
@@ -109,8 +109,9 @@ def continue_grid(
 def _is_smooth(seam: np.ndarray) -> bool:
     """`seam` (6, times, nodes, c) holds the last three layers, then the first three."""
     bends = [_rms(each) for each in np.diff(seam, 2, axis=0)]
-    across, motion = max(bends[1:3]), _rms(seam[2:4] - seam[2:4].mean(axis=1, keepdims=True))
-    return across <= _KINK * max(bends[0], bends[3]) and across < _ROUGH * motion
+    spread = _rms(seam[2:4] - seam[2:4].mean(axis=(1, 2), keepdims=True))
+    across, variation = max(bends[1:3]), max(spread, 2 * _rms(seam[[1, 4]] - seam[[2, 3]]))
+    return across <= _KINK * max(bends[0], bends[3]) and across < _ROUGH * variation
 
 
 def _at(placed: Placement, sample: np.ndarray, nodes: np.ndarray) -> np.ndarray:

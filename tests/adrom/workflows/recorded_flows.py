@@ -80,6 +80,31 @@ def record_and_restore(name, folder, comm):
     np.testing.assert_allclose(u.x.array, last, atol=1e-12)
 
 
+def record_driven_channel(folder, comm):
+    """u = y sin 3t + y (1 − y) t, with the force that makes it exact on elements of degree 2."""
+    mesh = dolfinx.mesh.create_unit_square(comm, 3, 3)
+    u = dolfinx.fem.Function(dolfinx.fem.functionspace(mesh, ("Lagrange", 2, (2,))))
+    walls = dolfinx.fem.locate_dofs_geometrical(
+        u.function_space, lambda x: x[1] * (1 - x[1]) < 1e-9
+    )
+    drives = {"force": ["3*y*cos(3*t) + y*(1 - y)", 0], "pressure_drop": "0.2*t"}
+    bcs = [dolfinx.fem.dirichletbc(u, walls)]
+    with adrom.Recorder(u, folder, nu=0.1, bcs=bcs, **drives) as recorder:
+        for t in np.linspace(0, 1, 21):
+            u.interpolate(lambda x, t=t: [x[1] * (np.sin(3 * t) + (1 - x[1]) * t), 0 * x[0]])
+            recorder.record(t)
+    run = adrom.RunFolder(folder, comm)
+    assert run.record["imported"]["periodic_axes"] == "x"
+    assert run.case.data.input_names() == ["boundary_1", "force_1", "force_2", "pressure_drop"]
+    space = run.physics.space
+    x, y = np.repeat(space.coordinates(), 2, axis=0).T
+    filtered = run.physics.prefilter(0.2)((np.sin(2 * np.pi * x) * np.sin(np.pi * y))[:, None])
+    x, y, filtered = (np.concatenate(comm.allgather(each)) for each in (x, y, filtered))
+    assert np.abs(filtered[x * (1 - x) < 1e-9]).max() < 0.02  # with free sides it is over 0.1
+    assert adrom.run_rom(run, "g", 1).summary["relative_error"] < 1e-4
+
+
 if __name__ == "__main__":
+    record_driven_channel(Path(sys.argv[1], "channel"), MPI.COMM_WORLD)
     for each in SPACES:
         record_and_restore(each, Path(sys.argv[1], each), MPI.COMM_WORLD)

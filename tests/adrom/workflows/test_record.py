@@ -45,6 +45,10 @@ def test_fields_recorded_on_two_ranks_open_on_one(tmp_path):
         assert_holds_flow(tmp_path / name)
 
 
+def test_a_driven_periodic_channel_is_followed(tmp_path):
+    recorded_flows.record_driven_channel(tmp_path, MPI.COMM_SELF)
+
+
 def line_function(cells=8, element=("Lagrange", 1)):
     mesh = dolfinx.mesh.create_unit_interval(MPI.COMM_SELF, cells)
     return dolfinx.fem.Function(dolfinx.fem.functionspace(mesh, element))
@@ -76,6 +80,35 @@ def test_snapshots_survive_a_kill(tmp_path, caplog):
     run_python("-c", script, cwd=tmp_path, status=-signal.SIGKILL)
     np.testing.assert_allclose(adrom.run_pod(tmp_path / "run").eigenvalues[0], 14 / 3)
     assert "not finished" in caplog.text
+
+
+def test_a_resumed_recording_is_the_same_as_a_whole_one(tmp_path):
+    def record(folder, times, u, **options):
+        with adrom.Recorder(u, folder, nu=0.1, force="t*x", resume=True, **options) as recorder:
+            if recorder.last_time is not None:
+                recorder.restore()
+            for t in times:
+                u.x.array[:] += np.cos(t + u.function_space.tabulate_dof_coordinates()[:, 0]) + 1
+                recorder.record(t)
+        return adrom.RunFolder(folder)
+
+    times = np.linspace(0, 1, 6)
+    whole = record(tmp_path / "whole", times, line_function())
+    record(tmp_path / "parts", times[:2], line_function())
+    with pytest.raises(InputError, match="last_time"):
+        record(tmp_path / "parts", [times[2], times[1]], line_function())
+    parts = record(tmp_path / "parts", times[3:], line_function())
+    assert parts.case.data == whole.case.data and parts.record["status"] == "finished"
+    assert parts.case.data.input_names() == ["boundary_1", "force"]
+    np.testing.assert_array_equal(stored(parts)[2], stored(whole)[2])
+    for u, options, message in [
+        (line_function(9), {}, "not on the mesh"),
+        (line_function(), {"overwrite": True}, "exclude each other"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            record(parts.path, [2], u, **options)
+    with pytest.raises(InputError, match=r"nu = 0\.1, not 0\.2"):
+        adrom.Recorder(line_function(), parts.path, nu=0.2, resume=True)
 
 
 def test_misuse_is_refused_and_loses_nothing(tmp_path):

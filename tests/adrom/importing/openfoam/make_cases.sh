@@ -73,6 +73,9 @@ done
 run decomposed decomposePar -time 0:
 run collated decomposePar -time 0: -fileHandler collated
 rm -r {decomposed,collated}/0.* log
+find . -name '*.obj' -delete
 find . \( -name 'phi*' -o -name '*_0' -o -name '*_0.gz' -o -name functionObjects \) -prune -exec rm -r {} +
 rm {cavity,channel}/*/p
+# A collated file notes its whole path.
+sed -i '/^ *location *"\//d' $(find collated/processors* -type f)
 tar --owner=0 --group=0 --numeric-owner --sort=name -cJf "$archive" -- *
