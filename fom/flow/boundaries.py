@@ -1,6 +1,7 @@
 """Which facets and nodes each boundary condition applies to."""
 
 import difflib
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from fom.backend.libraries import basix, dolfinx
 from fom.errors import InputError
 from fom.flow.cell_maps import compute_jacobians
-from fom.flow.settings import Boundary
+from fom.flow.settings import Boundary, periodic_pairs
 from fom.spaces.mesh import Domain
 
 DEFAULT = "default"  # in a case file, the name of all facets that have no other condition
@@ -32,6 +33,8 @@ def assign_facets(domain: Domain, boundaries: dict[str, Boundary]) -> dict[str, 
     is_default = DEFAULT in boundaries and DEFAULT not in domain.boundaries
     named = [name for name in boundaries if not (is_default and name == DEFAULT)]
     facets = {name: find_facets(domain, name) for name in named}
+    for name, partner in periodic_pairs(boundaries):
+        facets[name] = np.union1d(find_facets(domain, name), find_facets(domain, partner))
     exterior = dolfinx.mesh.exterior_facet_indices(domain.mesh.topology)
     rest = np.setdiff1d(exterior, np.concatenate([exterior[:0], *facets.values()]))
     if is_default:
@@ -52,11 +55,14 @@ def find_nodes(V: Any, facets: np.ndarray) -> np.ndarray:
     return nodes[nodes < V.dofmap.index_map.size_local]
 
 
-def slip_directions(V: Any, facets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def slip_directions(
+    V: Any, facets: np.ndarray, with_images: Callable[[np.ndarray], np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
     """Orthonormal directions (nodes, d, d) as rows, and which (nodes, d) are free to slip.
 
     They are the eigenvectors of Σ n nᵀ over the facets at a node: one normal on a smooth wall,
-    two on an edge, and the coordinate axes away from ``facets``.
+    two on an edge, and the coordinate axes away from ``facets``. ``with_images`` sums over the
+    nodes that periodic boundaries join.
     """
     mesh, element = V.mesh, V.element.basix_element
     dimension = mesh.topology.dim
@@ -78,5 +84,5 @@ def slip_directions(V: Any, facets: np.ndarray) -> tuple[np.ndarray, np.ndarray]
         )
     tensors.scatter_reverse(dolfinx.la.InsertMode.add)
     own = tensors.array.reshape(-1, dimension, dimension)[: V.dofmap.index_map.size_local]
-    values, vectors = np.linalg.eigh(own)
+    values, vectors = np.linalg.eigh(with_images(own))
     return vectors.swapaxes(1, 2), values <= _CORNER * values[:, -1:]

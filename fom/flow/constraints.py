@@ -1,26 +1,35 @@
-"""The velocities that the boundary conditions leave free."""
+"""The velocities and pressures that the boundary conditions leave free."""
+
+from typing import Any
 
 import numpy as np
 import scipy.sparse
 
+from fom.errors import InputError
 from fom.flow.boundaries import assign_facets, find_nodes, slip_directions
 from fom.flow.operators import Operator, Operators, create_matrix
-from fom.flow.settings import Boundary
+from fom.flow.periodic import Images
+from fom.flow.settings import Boundary, periodic_pairs
+
+_APERIODIC = 1e-6  # of the largest boundary speed
 
 
 class Constraints:
     """Every admissible velocity is u = g + T y, with g the boundary data and y free.
 
     Attributes:
-        basis: T, whose orthonormal columns are each one direction at one node.
+        basis: T, whose orthonormal columns are each one direction at one node and its images.
         nodes: The own nodes that take their value from each "velocity" boundary. Where
             boundaries meet, a wall comes first, then the velocity listed last, then slip.
         is_enclosed: Whether there is no outflow, so that the pressure lacks a level.
+        is_floating: Whether no node is fixed, so that viscosity may not resist a uniform flow.
     """
 
     def __init__(self, operators: Operators, boundaries: dict[str, Boundary]) -> None:
         V, comm = operators.velocity.V, operators.comm
         facets = assign_facets(operators.velocity.domain, boundaries)
+        pairs = periodic_pairs(boundaries)
+        self._operators, self._images = operators, Images(operators.velocity, pairs)
 
         def of_type(kind: str) -> list[str]:
             return [name for name, boundary in boundaries.items() if boundary.type == kind]
@@ -29,26 +38,79 @@ class Constraints:
             parts = [np.empty(0, np.int32), *(facets[name] for name in of_type(kind))]
             return np.unique(np.concatenate(parts))
 
-        directions, is_free = slip_directions(V, facets_of_type("slip"))
-        fixed = find_nodes(V, facets_of_type("wall"))
+        def with_images(facets: np.ndarray) -> np.ndarray:
+            marks = np.zeros(len(self._images.is_first), int)
+            marks[find_nodes(V, facets)] = 1
+            return np.flatnonzero(self._images.total(marks))
+
+        directions, is_free = slip_directions(V, facets_of_type("slip"), self._images.total)
+        fixed = with_images(facets_of_type("wall"))
         self.nodes: dict[str, np.ndarray] = {}
         for name in reversed(of_type("velocity")):
-            self.nodes[name] = np.setdiff1d(find_nodes(V, facets[name]), fixed)
+            self.nodes[name] = np.setdiff1d(with_images(facets[name]), fixed)
             fixed = np.union1d(fixed, self.nodes[name])
         is_free[fixed] = False
         self.outflow_facets = facets_of_type("outflow")
         self.is_enclosed = comm.allreduce(len(self.outflow_facets)) == 0
+        self.is_floating = comm.allreduce(len(fixed)) == 0
 
-        counts = comm.allgather(int(is_free.sum()))
-        node, _ = np.nonzero(is_free)
-        rows = operators.dimension * node[:, None] + np.arange(operators.dimension)
-        columns = np.repeat(sum(counts[: comm.rank]) + np.arange(len(node)), operators.dimension)
-        entries = directions[is_free].ravel()
-        kept = np.abs(entries) > 1e-12  # round-off would couple the components at straight walls
-        shape = operators.velocity_size, sum(counts)
-        basis = scipy.sparse.csr_array((entries[kept], (rows.ravel()[kept], columns[kept])), shape)
-        self.basis = Operator(create_matrix(basis, len(node), comm))
+        self._copies = self._images.total(np.ones(len(is_free)))
+        self.basis = self._create_basis(directions, is_free)
+        self._pressure_basis = _pressure_basis(operators, pairs) if pairs else None
 
     def free_part(self, u: np.ndarray) -> np.ndarray:
-        """T Tᵀ u: ``u`` with zero boundary values."""
+        """T Tᵀ u: ``u`` with zero boundary values, and periodic."""
         return self.basis @ self.basis.transposed_times(u)
+
+    def fold(self, continuity: np.ndarray) -> np.ndarray:
+        """Qᵀc, where Q copies each free pressure to its node and that node's images."""
+        basis = self._pressure_basis
+        return continuity if basis is None else basis.transposed_times(continuity)
+
+    def unfold(self, pressures: np.ndarray) -> np.ndarray:
+        """Q q."""
+        return pressures if self._pressure_basis is None else self._pressure_basis @ pressures
+
+    def fold_rows(self, matrix: Any) -> Any:
+        """QᵀA of a PETSc matrix."""
+        basis = self._pressure_basis
+        return matrix if basis is None else basis.matrix.transposeMatMult(matrix)
+
+    def pressure_matrix(self, mass: float, stiffness: float) -> Any:
+        """mass M + stiffness S on the free pressures."""
+        matrix = self._operators.pressure_matrix(mass, stiffness)
+        return matrix if self._pressure_basis is None else matrix.ptap(self._pressure_basis.matrix)
+
+    def require_periodic(self, values: np.ndarray) -> None:
+        """Refuse boundary values that differ between a node and its image."""
+        if self._pressure_basis is None or not self.nodes:
+            return
+        values = values.reshape(len(self._copies), self._operators.dimension)
+        gaps = values - self._images.total(values) / self._copies[:, None]
+        sizes = [np.abs(part).max(initial=0) for part in (gaps, values)]
+        gap, speed = np.max(self._operators.comm.allgather(sizes), 0)
+        if gap > _APERIODIC * speed:
+            raise InputError(
+                "The boundary velocities differ between the ends that a periodic boundary joins. "
+                "Give them the period of the domain"
+            )
+
+    def _create_basis(self, directions: np.ndarray, is_free: np.ndarray) -> Operator:
+        operators, dimension = self._operators, self._operators.dimension
+        firsts, own = self._images.number(is_free.sum(1))
+        node, _ = np.nonzero(is_free)
+        rows = dimension * node[:, None] + np.arange(dimension)
+        columns = np.repeat((firsts[:, None] + is_free.cumsum(1) - 1)[is_free], dimension)
+        entries = (directions[is_free] / np.sqrt(self._copies[node, None])).ravel()
+        kept = np.abs(entries) > 1e-12  # round-off would couple the components at straight walls
+        shape = operators.velocity_size, operators.comm.allreduce(own)
+        basis = scipy.sparse.csr_array((entries[kept], (rows.ravel()[kept], columns[kept])), shape)
+        return Operator(create_matrix(basis, own, operators.comm))
+
+
+def _pressure_basis(operators: Operators, pairs: list[tuple[str, str]]) -> Operator:
+    count = operators.pressure_size
+    columns, own = Images(operators.pressure, pairs).number(np.ones(count, int))
+    shape = count, operators.comm.allreduce(own)
+    basis = scipy.sparse.csr_array((np.ones(count), (np.arange(count), columns)), shape)
+    return Operator(create_matrix(basis, own, operators.comm))

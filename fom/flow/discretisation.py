@@ -16,6 +16,7 @@ from fom.flow.operators import Operators
 from fom.flow.problem import Flow
 from fom.flow.sources import Source, Term
 from fom.flow.stokes import StokesSolver
+from fom.flow.stokes.direct import has_mumps
 from fom.spaces.mesh import Domain
 
 # Interpolation alone leaves a small net flux, which the Stokes solver spreads over the domain.
@@ -27,6 +28,7 @@ _DIRECT_UNKNOWNS = {
     "fields": {2: 1_000_000, 3: 160_000},
     "newton": {2: 3_000_000, 3: 500_000},
 }
+_DIRECT_WITHOUT_MUMPS = {2: 500_000, 3: 20_000}
 
 
 class Discretisation:
@@ -67,6 +69,8 @@ class Discretisation:
         operators, settings = self.operators, self.flow.solver
         if settings.method == "auto":
             limit = _DIRECT_UNKNOWNS[purpose][operators.dimension]
+            if not has_mumps():  # every rank would hold all the factors
+                limit = min(limit, _DIRECT_WITHOUT_MUMPS[operators.dimension])
             settings = replace(
                 settings, method="direct" if operators.dofs <= limit else "iterative"
             )
@@ -81,6 +85,7 @@ class Discretisation:
     def boundary_values(self, t: float) -> np.ndarray:
         """The Dirichlet data at time t, zero at other nodes."""
         values = self.boundary_data.at(t)
+        self.constraints.require_periodic(values)
         if self.constraints.is_enclosed:
             self.require_balance(values)
         return values

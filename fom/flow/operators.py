@@ -66,6 +66,11 @@ class Operators:
         ones = np.ones(self.velocity_size)
         return self.dot(ones, self.mass @ ones) / self.dimension
 
+    @property
+    def length(self) -> float:
+        """The side of a square or cube as large as the domain."""
+        return self.volume ** (1 / self.dimension)
+
     @cached_property
     def pressure_weights(self) -> np.ndarray:
         """w with w·p the mean of the pressure over the domain."""

@@ -11,7 +11,7 @@ import numpy as np
 from fom.affine import Product, separate
 from fom.errors import InputError, require_positive
 from fom.expression import Expression
-from fom.flow.settings import BodyForce, Boundary, Channel, Forces, Formula, Solver
+from fom.flow.settings import BodyForce, Boundary, Channel, Forces, Formula, Solver, periodic_pairs
 from fom.flow.summary import summarise_series
 
 BUILT_IN_MESHES = ("channel-2d", "channel-3d", "square", "cube")
@@ -42,6 +42,8 @@ class Flow:
     solver: Solver = field(default_factory=Solver)
     convection: Literal["skew-symmetric", "convective"] = "skew-symmetric"
     grad_div: float = 0.0
+    extent: tuple[tuple[float, float], ...] = ()
+    grading: float | tuple[float, ...] = 1.0
 
     def __post_init__(self) -> None:
         require_positive(nu=self.nu, cells=self.cells, cfl_limit=self.cfl_limit)
@@ -62,6 +64,8 @@ class Flow:
             raise InputError("damp_backflow is for unsteady flow; remove it, or change the scheme")
         for formula in self.initial:
             Expression(formula)
+        periodic_pairs(self.boundaries)
+        self._check_box()
 
     @property
     def is_skew_symmetric(self) -> bool:
@@ -94,6 +98,23 @@ class Flow:
         if force := self.body_force:
             drives["body_force"] = force.profile, force.amplitude
         return drives
+
+    def _check_box(self) -> None:
+        dimension, gradings = {"square": 2, "cube": 3}.get(self.mesh), np.ravel(self.grading)
+        if dimension is None and (self.extent or self.grading != 1):
+            raise InputError('extent and grading are for the meshes "square" and "cube" alone')
+        if self.extent and (
+            len(self.extent) != dimension
+            or not all(-np.inf < low < high < np.inf for low, high in self.extent)
+        ):
+            raise InputError(
+                f"extent takes {dimension} finite, increasing pairs, as in [[0, 1], [0, 2]] in 2D"
+            )
+        if len(gradings) not in (1, dimension) or not ((gradings >= 1) & (gradings <= 1e6)).all():
+            raise InputError(
+                "grading is the width of the middle cells over that of the outer ones: give one "
+                f"number from 1 to 1e6, or a list of {dimension}"
+            )
 
     def summarise(self, series: dict[str, np.ndarray]) -> dict[str, float | None]:
         """Final and peak forces and the Strouhal number; None for those that do not apply."""

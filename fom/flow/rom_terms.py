@@ -31,6 +31,8 @@ class FlowPhysics:
         if problem.constraints.is_enclosed:
             for values in columns:
                 problem.require_balance(values)
+        if problem.constraints.is_floating:  # no data, and Stokes flow need not be unique
+            return self.space.to_rows(np.column_stack(columns))
         solver = problem.create_solver(0, 1)
         flows = [solver.solve(self._no_velocity, g, self._no_pressure)[0] for g in columns]
         return self.space.to_rows(np.column_stack(flows))

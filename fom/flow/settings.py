@@ -20,13 +20,22 @@ def _check_product(profile: tuple[Formula, ...], amplitude: Formula | None) -> N
 
 @dataclass(frozen=True)
 class Boundary:
-    """u = 0 (wall), u = amplitude(t) velocity (velocity), u·n = 0 (slip) or ν ∂u/∂n = p n."""
+    """u = 0 (wall), u = amplitude(t) velocity (velocity), u·n = 0 (slip) or ν ∂u/∂n = p n.
 
-    type: Literal["wall", "velocity", "slip", "outflow"]
+    A periodic boundary has the velocity and pressure of its `partner`, a shifted copy of it.
+    """
+
+    type: Literal["wall", "velocity", "slip", "outflow", "periodic"]
     velocity: tuple[Formula, ...] = ()
     amplitude: Formula | None = None
+    partner: str | None = None
 
     def __post_init__(self) -> None:
+        if (self.type == "periodic") != (self.partner is not None):
+            raise InputError(
+                'A boundary of type "periodic" needs a partner, and no other takes one, as in '
+                'xmin = { type = "periodic", partner = "xmax" }.'
+            )
         if self.type == "velocity" and not self.velocity:
             raise InputError('A boundary of type "velocity" needs values, as in velocity = [1, 0].')
         if self.type != "velocity" and (self.velocity or self.amplitude is not None):
@@ -35,6 +44,26 @@ class Boundary:
                 'remove them, or use type = "velocity".'
             )
         _check_product(self.velocity, self.amplitude)
+
+
+def periodic_pairs(boundaries: dict[str, Boundary]) -> list[tuple[str, str]]:
+    """The names of the boundaries that are joined. Both of a pair may name the other."""
+    pairs: list[tuple[str, str]] = []
+    for name, boundary in boundaries.items():
+        if (partner := boundary.partner) is None or (partner, name) in pairs:
+            continue
+        is_taken = any(partner in pair or name in pair for pair in pairs)
+        if (
+            is_taken
+            or partner == name
+            or (partner in boundaries and boundaries[partner].partner != name)
+        ):
+            raise InputError(
+                f"{partner!r} cannot be the periodic partner of {name!r}: it has a condition "
+                "already. One periodic line covers both sides."
+            )
+        pairs.append((name, partner))
+    return pairs
 
 
 @dataclass(frozen=True)

@@ -1,35 +1,31 @@
-"""Steady flow by Newton's method."""
+"""Steady flow by Newton's method, which pseudo-time steadies where it must."""
 
 import math
-from typing import Any
 
 import numpy as np
 
-from fom.backend.libraries import PETSc, dolfinx
+from fom.backend.libraries import dolfinx
 from fom.errors import SolverError
 from fom.flow.discretisation import Discretisation
+from fom.flow.jacobian import Linearisation
 from fom.flow.outputs import Outputs
-from fom.flow.stokes import StokesSolver
 from fom.spaces.space import Space
 
-_NEWTON_STEPS = 30
-_KRYLOV_VECTORS = 250
-_LINEAR_REDUCTION = 1e-2
-_SHORTEST_STEP = 1 / 64
+_NEWTON_STEPS = 200
+_AIMED_DEFECT, _REJECTED_DEFECT = 0.5, 1.0  # of the residual before the step
 
 
 class SteadyStepper:
-    """Each `advance` solves ν S u + N(u) + Gᵀp = M f with the data of its end time.
-
-    The Jacobian is applied without assembly and preconditioned by the Stokes solver, so one
-    symmetric factorisation, or none, serves all Newton steps.
-    """
+    """Each `advance` solves ν S u + N(u) + Gᵀp = M f with the data of its end time."""
 
     def __init__(self, discretisation: Discretisation, dt: float) -> None:
         self._problem, self._dt = discretisation, dt
         self._operators = operators = discretisation.operators
         self.space, self.dofs = operators.velocity, operators.dofs
-        self._stokes = discretisation.create_solver(0, discretisation.flow.nu, "newton")
+        # Where nothing holds the fluid, a trace of inertia keeps its momentum as it was given.
+        nu, is_floating = discretisation.flow.nu, discretisation.constraints.is_floating
+        self._anchor = 1e-3 * nu / operators.length**2 if is_floating else 0.0
+        self._stokes = discretisation.create_solver(self._anchor, nu, "newton")
         self._velocity = dolfinx.fem.Function(self.space.V)
         self._pressure = dolfinx.fem.Function(operators.pressure.V)
         self.solution = self._velocity.x.petsc_vec
@@ -48,7 +44,7 @@ class SteadyStepper:
         u, p, iterations = self._newton(force, u, p)
         self._u[:], self._p[:] = u, p
         self._velocity.x.scatter_forward()
-        outputs = self._measure(force - problem.convection(u), u, p)
+        outputs = self._measure(self._load(force, u), u, p)
         self._outputs = outputs | {"iterations": iterations}
 
     def observe(self) -> dict[str, float]:
@@ -63,79 +59,47 @@ class SteadyStepper:
     def _newton(
         self, force: np.ndarray, u: np.ndarray, p: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, int]:
-        stokes, convection = self._stokes, self._problem.convection
+        """Each step is one of backward Euler in pseudo-time, of length 1/shift, linearised."""
+        stokes, operators = self._stokes, self._operators
 
-        def residual_at(u: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, float]:
-            residual = stokes.residual(force - convection(u), u, p)
-            return residual, self._norm(residual)
+        def residual_at(u: np.ndarray, p: np.ndarray) -> np.ndarray:
+            return stokes.residual(self._load(force, u), u, p)
 
         size = self._norm(force) + self._norm(stokes.momentum @ u)
         goal = self._problem.flow.solver.tolerance * size
-        residual, norm = residual_at(u, p)
+        linearisation = Linearisation(self._problem, stokes)
+        residual, shift = residual_at(u, p), 0.0
         for iteration in range(_NEWTON_STEPS):
-            if norm <= goal:
+            if (norm := self._norm(residual)) <= goal:
                 return u, p, iteration
-            correction, length = self._solve_linearised(u, residual), 1.0
-            while length >= _SHORTEST_STEP:
-                trial = stokes.corrected(u, p, length * correction)
-                trial_residual, trial_norm = residual_at(*trial)
-                if trial_norm < (1 - 0.1 * length) * norm:
-                    break
-                length /= 2
+            correction = linearisation.solve(u, shift, residual)
+            trial = stokes.corrected(u, p, correction)
+            missed = trial_residual = residual_at(*trial)
+            if shift:
+                missed = stokes.residual(
+                    self._load(force, trial[0]) - shift * (operators.mass @ (trial[0] - u)), *trial
+                )
+            # What the linearisation missed says how long a step it is good for.
+            defect = self._norm(missed) / norm
+            if defect < _REJECTED_DEFECT:
+                (u, p), residual = trial, trial_residual
+                shift *= min(max(math.sqrt(defect / _AIMED_DEFECT), 0.1), 2.0)
             else:
-                break
-            (u, p), residual, norm = trial, trial_residual, trial_norm
+                shift = 4 * shift or self._turnover_rate(u) or self._turnover_rate(trial[0])
         raise SolverError(
-            f"Newton's method stalled at a relative residual of {norm / size:.1e}. The flow may "
-            'have no steady state at this viscosity: raise nu, or march with scheme = "bdf2"'
+            f"Newton's method with pseudo-time did not converge in {_NEWTON_STEPS} steps: the "
+            f"relative residual is {norm / size:.1e}. The mesh may be too coarse for a steady "
+            'state at this viscosity: refine it, raise nu, or march with scheme = "bdf3"'
         )
 
-    def _solve_linearised(self, u: np.ndarray, residual: np.ndarray) -> np.ndarray:
-        """An inexact Newton direction; the line search judges whether it is good enough."""
-        matrix = self._stokes.matrix
-        jacobian = PETSc.Mat().createPython(
-            matrix.sizes, _Jacobian(self._problem, matrix, u), matrix.comm
-        )
-        krylov = PETSc.KSP().create(matrix.comm)
-        krylov.setOperators(jacobian)
-        krylov.setType("fgmres")
-        krylov.setGMRESRestart(_KRYLOV_VECTORS)
-        krylov.setTolerances(rtol=_LINEAR_REDUCTION, max_it=2 * _KRYLOV_VECTORS)
-        krylov.pc.setType("python")
-        krylov.pc.setPythonContext(_StokesPreconditioner(self._stokes))
-        x, b = matrix.createVecs()
-        b.array_w[:] = residual
-        krylov.solve(b, x)
-        krylov.destroy()
-        return x.array_r.copy()
+    def _load(self, force: np.ndarray, u: np.ndarray) -> np.ndarray:
+        """b of the Stokes system."""
+        return force + self._anchor * (self._operators.mass @ u) - self._problem.convection(u)
+
+    def _turnover_rate(self, u: np.ndarray) -> float:
+        """The root mean square speed over the size of the domain."""
+        operators = self._operators
+        return math.sqrt(operators.dot(u, operators.mass @ u) / operators.volume) / operators.length
 
     def _norm(self, array: np.ndarray) -> float:
         return math.sqrt(self._operators.dot(array, array))
-
-
-class _Jacobian:
-    """The Stokes matrix plus N'(u), as a PETSc shell."""
-
-    def __init__(self, problem: Discretisation, stokes_matrix: Any, u: np.ndarray) -> None:
-        self._problem, self._stokes_matrix, self._u = problem, stokes_matrix, u
-        self._speed = math.sqrt(problem.operators.dot(u, u)) or 1.0
-
-    def mult(self, _: Any, x: Any, y: Any) -> None:
-        basis, convection = self._problem.constraints.basis, self._problem.convection
-        free = basis.matrix.local_size[1]
-        self._stokes_matrix.mult(x, y)
-        v = basis @ x.array_r[:free]
-        # N is quadratic, so a central difference is exact; one as long as u loses no digits.
-        h = self._speed / (math.sqrt(self._problem.operators.dot(v, v)) or 1.0)
-        derivative = (convection(self._u + h * v) - convection(self._u - h * v)) / (2 * h)
-        y.array[:free] += basis.transposed_times(derivative)
-
-
-class _StokesPreconditioner:
-    """The Stokes solver as a PETSc preconditioner."""
-
-    def __init__(self, stokes: StokesSolver) -> None:
-        self._stokes = stokes
-
-    def apply(self, _: Any, b: Any, x: Any) -> None:
-        self._stokes.precondition(b, x)

@@ -43,7 +43,7 @@ class UnsteadyStepper:
         self._weights = np.array(weights, float)
         self.order, self.cfl_limit = self._weights.shape[1] - 1, flow.cfl_limit
         self.drives: Sequence[Signal] = flow.amplitudes()
-        self._rest = _REST * flow.nu / operators.volume ** (1 / operators.dimension)
+        self._rest = _REST * flow.nu / operators.length
         self.dt = 0.0
         self.set_step(dt)
         self.noise = 100 * flow.solver.tolerance if self._solver.is_iterative else 0.0

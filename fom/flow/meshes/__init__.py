@@ -6,7 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from fom.errors import InputError
-from fom.flow.meshes.geometries import create_box, create_channel
+from fom.flow.meshes.boxes import create_flow_box
+from fom.flow.meshes.geometries import create_channel
 from fom.flow.meshes.gmsh_model import read_msh
 from fom.flow.meshes.xdmf import read_xdmf
 from fom.flow.problem import Flow
@@ -34,7 +35,7 @@ def _generate_or_read(flow: Flow) -> MeshData:
             2 if flow.mesh == "channel-2d" else 3, flow.cells, tensor, flow.channel
         )
     if flow.mesh in ("square", "cube"):
-        return create_box(2 if flow.mesh == "square" else 3, flow.cells, tensor)
+        return create_flow_box(flow)
     path = Path(flow.mesh)
     paths = [path] if flow.facet_mesh is None else [path, path.parent / flow.facet_mesh]
     for file in paths:

@@ -74,7 +74,7 @@ class _BlockTriangular:
             laplacian = _create_block("laplacian", _pressure_laplacian(system))
             self._schur.append((weight * system.mass, laplacian))
         if system.stiffness:
-            mass = _create_block("mass", system.operators.pressure_matrix(1, 0))
+            mass = _create_block("mass", system.constraints.pressure_matrix(1, 0))
             self._schur.append((weight * system.stiffness, mass))
         self._u, self._load = system.A.createVecs()
         self._p, self._continuity, self._term = (system.B.createVecLeft() for _ in range(3))
@@ -97,8 +97,7 @@ def _pressure_laplacian(system: SaddleSystem) -> Any:
 
     Bᵀ1 vanishes except there, so the penalty is the row sum of B diag(M)⁻¹Bᵀ.
     """
-    operators = system.operators
-    laplacian = operators.pressure_matrix(0, 1)
+    laplacian = system.constraints.pressure_matrix(0, 1)
     if system.is_enclosed:
         laplacian.axpy(
             1.0,

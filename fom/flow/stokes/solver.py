@@ -37,12 +37,16 @@ class StokesSolver:
         stiffness: float,
         settings: Solver,
         grad_div: float = 0.0,
+        pressure_scale: float | None = None,
     ) -> None:
         self._operators, self._constraints = operators, constraints
         self._tolerance = settings.tolerance
+        self._terms = mass, stiffness, settings, grad_div
         self.momentum = Operator(operators.velocity_matrix(mass, stiffness, grad_div))
         viscosity = stiffness + grad_div  # to the pressure, the two look alike
-        system = create_system(operators, constraints, self.momentum.matrix, mass, viscosity)
+        self.system = system = create_system(
+            operators, constraints, self.momentum.matrix, mass, viscosity, pressure_scale
+        )
         self._pressure_scale = system.pressure_scale
         self.is_iterative = settings.method == "iterative"
         configure = configure_iterative if self.is_iterative else configure_direct
@@ -79,6 +83,12 @@ class StokesSolver:
             )
         return self.corrected(u, p, self._x.array_r)
 
+    def shifted(self, shift: float) -> "StokesSolver":
+        """A solver with `shift` M more in A, for the same unknowns."""
+        mass, stiffness, settings, grad_div = self._terms
+        terms = mass + shift, stiffness, settings, grad_div, self._pressure_scale
+        return StokesSolver(self._operators, self._constraints, *terms)
+
     def precondition(self, b: Any, x: Any) -> None:
         """x ≈ `matrix`⁻¹ b for PETSc vectors, as closely as an outer iteration needs."""
         self._krylov.setTolerances(rtol=_ROUGH_TOLERANCE, atol=1e-300)
@@ -94,13 +104,13 @@ class StokesSolver:
         continuity = divergence - operators.divergence @ u
         if self._constraints.is_enclosed:  # no correction can change the net flux
             continuity -= operators.comm.allreduce(continuity.sum()) * operators.pressure_weights
-        return np.concatenate([momentum, self._pressure_scale * continuity])
+        return np.concatenate([momentum, self._pressure_scale * self._constraints.fold(continuity)])
 
     def corrected(
         self, u: np.ndarray, p: np.ndarray, correction: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        free = len(correction) - len(p)
-        p = p + self._pressure_scale * correction[free:]
+        free = self._constraints.basis.matrix.local_size[1]
+        p = p + self._pressure_scale * self._constraints.unfold(correction[free:])
         if self._constraints.is_enclosed:
             p -= self._operators.dot(self._operators.pressure_weights, p)
         return u + self._constraints.basis @ correction[:free], p

@@ -15,7 +15,7 @@ from fom.flow.operators import Operators
 
 @dataclass(frozen=True)
 class SaddleSystem:
-    """[[A, Bᵀ], [B, 0]] with A = Tᵀ(mass M + stiffness S)T and B = s G T.
+    """[[A, Bᵀ], [B, 0]] with A = Tᵀ(mass M + stiffness S)T and B = s QᵀG T.
 
     Each rank's unknowns are its free velocities y, then its pressures divided by s. The scale s
     gives the Schur complement the size of A, so that one residual norm weighs both equations.
@@ -60,13 +60,16 @@ class SaddleSystem:
 
 
 def create_system(
-    operators: Operators, constraints: Constraints, momentum: Any, mass: float, stiffness: float
+    operators: Operators,
+    constraints: Constraints,
+    momentum: Any,
+    mass: float,
+    stiffness: float,
+    scale: float | None = None,
 ) -> SaddleSystem:
     basis = constraints.basis.matrix
-    # A product keeps its factors and work arrays alive, and its copy does not.
-    A = _product(basis.transpose(PETSc.Mat()), _product(momentum, basis)).copy()
-    PETSc.garbage_cleanup(basis.comm)
-    B = _product(operators.divergence.matrix, basis)
+    A = restricted(momentum, basis)
+    B = constraints.fold_rows(_product(operators.divergence.matrix, basis))
     row_sizes = B.createVecLeft()
     row_sizes.array_w[:] = np.diff(B.getValuesCSR()[0])
     if row_sizes.min()[1] == 0:
@@ -75,10 +78,18 @@ def create_system(
             "undetermined. Refine the mesh, above all in its corners"
         )
     typical_diagonal = A.getDiagonal().sum() / A.size[0]
-    scale = typical_diagonal * math.sqrt(B.size[0]) / B.norm()
+    scale = scale or typical_diagonal * math.sqrt(B.size[0]) / B.norm()
     B.scale(scale)
     Bt = B.transpose(PETSc.Mat())
     return SaddleSystem(operators, constraints, A, B, Bt, scale, mass, stiffness)
+
+
+def restricted(matrix: Any, basis: Any) -> Any:
+    """TᵀA T."""
+    # A product keeps its factors and work arrays alive, and its copy does not.
+    product = _product(basis.transpose(PETSc.Mat()), _product(matrix, basis)).copy()
+    PETSc.garbage_cleanup(basis.comm)
+    return product
 
 
 def _product(left: Any, right: Any) -> Any:
