@@ -1,5 +1,6 @@
 """Gmsh models and ``.msh`` files as ``MeshData``."""
 
+import re
 import shutil
 import tempfile
 from collections.abc import Iterator
@@ -12,7 +13,7 @@ import numpy as np
 from fom.backend.libraries import dolfinx
 from fom.backend.signals import handlers_kept
 from fom.errors import InputError
-from fom.spaces.cells import VERTICES, build_mesh_data
+from fom.spaces.cells import VERTICES, build_mesh_data, outer_facets
 from fom.spaces.mesh_data import MeshData
 
 _SHAPES = {"line": "interval"}
@@ -45,11 +46,21 @@ def read_msh(path: Path) -> MeshData:
         except Exception as error:  # Gmsh raises nothing more specific
             reason = str(error).replace(str(copy), path.name)
             raise InputError(f"Gmsh cannot read {path} ({reason}); save it again.") from error
-        return extract_mesh()
+        return extract_mesh(_names_of_tag_zero(path))
 
 
-def extract_mesh() -> MeshData:
-    """The mesh of the current Gmsh model."""
+def _names_of_tag_zero(path: Path) -> dict[int, str]:
+    """By dimension. Gmsh takes the tag 0 for no group, and forgets its name."""
+    with path.open("rb") as file:
+        names = (
+            file.read(1 << 20).partition(b"$EndPhysicalNames")[0].partition(b"$PhysicalNames")[2]
+        )
+    found = re.findall(r'(?m)^([12]) 0 "(.+)"', names.decode(errors="replace"))
+    return {1: "0", 2: "0"} | {int(dimension): name for dimension, name in found}
+
+
+def extract_mesh(tag_zero: dict[int, str] | None = None) -> MeshData:
+    """The mesh of the current Gmsh model. With `tag_zero`, outer facets in no group are one."""
     dimension = next((d for d in (3, 2) if len(gmsh.model.mesh.getElementTypes(d))), None)
     if dimension is None:
         raise InputError(
@@ -69,15 +80,22 @@ def extract_mesh() -> MeshData:
 
     # Format 2.2 repeats a cell for each physical group that it is in.
     cells = [(shape, _distinct_rows(nodes)) for shape, nodes in blocks(dimension, -1)]
-    boundaries = {}
-    for dim, group in gmsh.model.getPhysicalGroups(dimension - 1):
-        facets = [
-            nodes[:, : VERTICES[shape]]
-            for entity in gmsh.model.getEntitiesForPhysicalGroup(dim, group)
-            for shape, nodes in blocks(dim, entity)
-        ]
-        if facets and len(cells) == 1:
+    dim, boundaries = dimension - 1, {}
+    groups = {
+        group: list(gmsh.model.getEntitiesForPhysicalGroup(dim, group))
+        for _, group in gmsh.model.getPhysicalGroups(dim)
+    }
+    if tag_zero and 0 not in groups:
+        grouped = {entity for entities in groups.values() for entity in entities}
+        groups[0] = [entity for _, entity in gmsh.model.getEntities(dim) if entity not in grouped]
+    for group, entities in groups.items():
+        facets = [n[:, : VERTICES[shape]] for each in entities for shape, n in blocks(dim, each)]
+        if not facets or (dimension == 3 and len(cells) > 1):  # which is refused below
+            continue
+        if group or not tag_zero:
             boundaries[gmsh.model.getPhysicalName(dim, group) or str(group)] = np.vstack(facets)
+        elif len(outer := outer_facets(np.vstack(facets), cells)):
+            boundaries[tag_zero[dim]] = outer
     points = coordinates.reshape(-1, 3)
     return build_mesh_data(points, cells, boundaries, dolfinx.cpp.io.perm_gmsh)
 

@@ -18,7 +18,17 @@ ALONG, ACROSS = np.array([0.8, 0.6]), np.array([-0.6, 0.8])
 TAGS = {"bed": 1, "surface": 2, "ends": 3}
 
 
-def write_msh(path, version=4.1, binary=False, order=1, quads=False, named=True, fluid=True):
+def write_msh(
+    path,
+    version=4.1,
+    binary=False,
+    order=1,
+    quads=False,
+    named=True,
+    fluid=True,
+    tags=TAGS,
+    mixed=False,
+):
     with gmsh_session():
         geo = gmsh.model.geo
         corners = [0 * ALONG, 2 * ALONG, 2 * ALONG + ACROSS, ACROSS]
@@ -26,11 +36,12 @@ def write_msh(path, version=4.1, binary=False, order=1, quads=False, named=True,
         lines = [geo.addLine(points[k], points[(k + 1) % 4]) for k in range(4)]
         surface = geo.addPlaneSurface([geo.addCurveLoop(lines)])
         geo.synchronize()
-        for (name, tag), group in zip(TAGS.items(), ([1], [3], [2, 4]), strict=True):
+        for (name, tag), group in zip(tags.items(), ([1], [3], [2, 4]), strict=True):
             gmsh.model.addPhysicalGroup(1, group, tag, name if named else "")
         if fluid:
             gmsh.model.addPhysicalGroup(2, [surface], 9)
-        gmsh.option.setNumber("Mesh.RecombineAll", quads)
+        gmsh.option.setNumber("Mesh.RecombineAll", quads or mixed)
+        gmsh.option.setNumber("Mesh.RecombinationAlgorithm", int(not mixed))
         gmsh.model.mesh.generate(2)
         gmsh.model.mesh.setOrder(order)
         gmsh.option.setNumber("Mesh.MshFileVersion", version)
@@ -64,6 +75,27 @@ def assert_exact(flow):
 )
 def test_msh(tmp_path, options):
     assert_exact(tilted(write_msh(tmp_path / "a.msh", **options)))
+
+
+@pytest.mark.parametrize("version", [2.2, 4.1])
+def test_a_boundary_may_have_the_tag_zero(tmp_path, version):
+    tags = TAGS | {"bed": 0}
+    assert_exact(tilted(write_msh(tmp_path / "a.msh", version, named=False, tags=tags), tags=tags))
+    if version == 2.2:  # Gmsh itself writes no name for it
+        mesh = meshio.read(tmp_path / "a.msh")
+        mesh.field_data = {name: np.array([tag, 1]) for name, tag in tags.items()}
+        meshio.write(tmp_path / "b.msh", mesh, file_format="gmsh22", binary=False)
+        assert_exact(tilted(tmp_path / "b.msh"))
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_triangles_and_quadrilaterals_may_be_mixed(tmp_path, order):
+    mesh = meshio.read(path := write_msh(tmp_path / "a.msh", 2.2, order=order, mixed=True))
+    assert {"tria", "quad"} <= {block.type[:4] for block in mesh.cells}
+    assert_exact(tilted(path))
+    if order == 1:
+        meshio.write(tmp_path / "a.xdmf", mesh)
+        assert_exact(tilted(tmp_path / "a.xdmf", tags=TAGS))
 
 
 def test_tags_name_numbered_groups(tmp_path):
