@@ -83,7 +83,7 @@ def create_physics(problem: Burgers | Flow, domain: Domain) -> Physics:
     from fom.spaces.space import Space
 
     space = Space(domain, 1)
-    ends = np.concatenate([[problem.left], np.full(problem.cells - 1, np.nan), [problem.right]])
+    ends = np.insert(problem.end_values(), [1] * (problem.cells - 1), np.nan, axis=0)
     return FieldPhysics(space, ends[space.rows.start : space.rows.stop])
 
 

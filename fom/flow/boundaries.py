@@ -8,8 +8,8 @@ import numpy as np
 
 from fom.backend.libraries import basix, dolfinx
 from fom.errors import InputError
-from fom.flow.cell_maps import compute_jacobians
 from fom.flow.settings import Boundary, periodic_pairs
+from fom.spaces.cell_maps import compute_jacobians
 from fom.spaces.mesh import Domain
 
 DEFAULT = "default"  # in a case file, the name of all facets that have no other condition

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from fom.backend.libraries import basix, dolfinx
-from fom.flow.cell_maps import compute_jacobians
+from fom.spaces.cell_maps import compute_jacobians
 from fom.spaces.quadrature import vertex_interpolation
 
 _CHUNK_POINTS = 4096  # quadrature points worked on at once, so that they stay in cache

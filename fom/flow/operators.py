@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse
 
 from fom.backend.libraries import PETSc, compile_form, dolfinx, ufl
-from fom.flow.cell_maps import require_valid_cells
+from fom.spaces.cell_maps import require_valid_cells
 from fom.spaces.mesh import Domain
 from fom.spaces.space import Space
 

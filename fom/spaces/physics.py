@@ -30,5 +30,8 @@ class Physics(Protocol):
     def probes(self) -> dict[str, np.ndarray]:
         """For each output, the v on which the momentum equation's residual, less p, gives it."""
 
+    def free_part(self, block: np.ndarray) -> np.ndarray:
+        """The block with zero boundary data, which a test function needs."""
+
     def prefilter(self, delta: float) -> Callable[[np.ndarray], np.ndarray]:
         """The differential filter of a block, which keeps each column's Dirichlet values."""

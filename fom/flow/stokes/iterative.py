@@ -5,7 +5,7 @@ from typing import Any
 
 from fom.backend.libraries import PETSc
 from fom.flow.stokes.options import PREFIX, petsc_options
-from fom.flow.stokes.system import SaddleSystem
+from fom.flow.stokes.system import SaddleSystem, restricted
 
 
 def _incomplete(block: str, ranks: int) -> dict[str, object]:
@@ -67,7 +67,11 @@ class _BlockTriangular:
     """
 
     def __init__(self, system: SaddleSystem) -> None:
-        self._gradient, self._velocity = system.Bt, _create_block("velocity", system.A)
+        block = system.A
+        if system.has_grad_div and _is_viscous(system):  # multigrid needs the components apart
+            uncoupled = system.operators.velocity_matrix(system.mass, system.stiffness)
+            block = restricted(uncoupled, system.constraints.basis.matrix)
+        self._gradient, self._velocity = system.Bt, _create_block("velocity", block)
         self._schur: list[tuple[float, Any]] = []
         weight = -1 / system.pressure_scale**2
         if system.mass:

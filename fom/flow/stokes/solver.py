@@ -1,6 +1,7 @@
 """The generalised Stokes problem under the flow's boundary conditions."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -44,9 +45,10 @@ class StokesSolver:
         self._terms = mass, stiffness, settings, grad_div
         self.momentum = Operator(operators.velocity_matrix(mass, stiffness, grad_div))
         viscosity = stiffness + grad_div  # to the pressure, the two look alike
-        self.system = system = create_system(
+        system = create_system(
             operators, constraints, self.momentum.matrix, mass, viscosity, pressure_scale
         )
+        self.system = system = replace(system, has_grad_div=bool(grad_div))
         self._pressure_scale = system.pressure_scale
         self.is_iterative = settings.method == "iterative"
         configure = configure_iterative if self.is_iterative else configure_direct

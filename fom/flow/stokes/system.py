@@ -29,6 +29,7 @@ class SaddleSystem:
     pressure_scale: float
     mass: float
     stiffness: float
+    has_grad_div: bool = False
 
     @property
     def is_enclosed(self) -> bool:

@@ -6,6 +6,7 @@ import pytest
 from fom.backend.libraries import MPI
 from fom.flow import Flow, Solver
 from fom.flow.discretisation import Discretisation
+from fom.flow.stokes import direct
 from fom.problems import create_mesh
 from fom.spaces.mesh import distribute
 from tests.fom.flow.support import WALL, built_in, moving, run, velocity_rows
@@ -53,3 +54,27 @@ def test_multigrid_does_not_fill_in_on_quadratic_hexahedra():
         for level in range(multigrid.getMGLevels())
     )
     assert 0 < sum(coarse) < fine
+
+
+@pytest.mark.parametrize(("shape", "method"), [("simplex", "direct"), ("tensor", "iterative")])
+def test_the_steady_cavity_converges_where_newton_alone_does_not(shape, method):
+    nu = 1e-3 if method == "direct" else 2.5e-3
+    flow = built_in("cavity", nu=nu, cells=12, cell_shape=shape, solver=Solver(method, 1e-6))
+    stepper = run(flow)
+    on_centre_line = np.abs(stepper.space.coordinates()[:, 0] - 0.5) < 1e-9
+    least = velocity_rows(stepper)[::2][on_centre_line].min()
+    assert least == pytest.approx(-0.389 if nu == 1e-3 else -0.329, rel=0.1)
+
+
+@pytest.mark.parametrize("scheme", ["bdf2", "steady"])
+@pytest.mark.parametrize("plain_fails", [False, True])
+def test_a_petsc_without_metis_and_mumps_gives_the_same_flow(monkeypatch, scheme, plain_fails):
+    flow = replace(CAVITY, scheme=scheme, nu=0.005)
+    expected = velocity_rows(run(flow, 0.01, 2))
+    monkeypatch.setattr(direct, "_BEST_ORDERING", "absent")
+    monkeypatch.setattr(direct, "_MUMPS", {"pc_type": "absent"})
+    monkeypatch.setattr(direct, "has_mumps", lambda: False)
+    monkeypatch.setattr(direct, "_PLAIN_UNKNOWNS", {2: 0})
+    if plain_fails:
+        monkeypatch.setattr(direct._PlainFactors, "is_accurate", lambda _: False)
+    np.testing.assert_allclose(velocity_rows(run(flow, 0.01, 2)), expected, atol=1e-7)
