@@ -7,6 +7,8 @@ import numpy as np
 
 from rom.models.model import Model
 
+_SYMMETRIC, _WORST_CONDITION = 1e-8, 1e4
+
 
 @dataclass(frozen=True, eq=False)
 class Scheme:
@@ -57,32 +59,45 @@ def with_map_folded(model: Model, dt: float) -> Model:
 
 
 class ViscousAxes:
-    """The orthonormal axes in which a model's viscous term is diagonal.
+    """The axes in which a model's viscous term is diagonal, or as nearly as real ones allow.
 
     Attributes:
-        axes: (r, r), in columns.
-        rates: (r,) the diagonal, for ν = 1. What is not symmetric stays with the other terms.
+        axes, inverse: (r, r). The axes are the columns.
+        rates: (r,) the diagonal, for ν = 1. What is off it stays with the other terms.
     """
 
     def __init__(self, model: Model) -> None:
         r = model.modes
-        self.rates, self.axes = np.linalg.eigh((model.viscous[:, :r] + model.viscous[:, :r].T) / 2)
+        self.axes = _real_eigenvectors(model.viscous[:, :r])
+        self.inverse = np.linalg.inv(self.axes)
         self._extended = np.eye(model.linear.shape[1])
         self._extended[:r, :r] = self.axes
-        self._viscous = self.axes.T @ model.viscous @ self._extended
-        self._viscous[range(r), range(r)] -= self.rates
+        self._viscous = self.inverse @ model.viscous @ self._extended
+        self.rates = self._viscous.diagonal().copy()
+        self._viscous[range(r), range(r)] = 0
         turned = self._extended.T @ model.quadratic @ self._extended
-        self._quadratic = np.tensordot(self.axes.T, turned, 1)
-        self._factors = None if model.factors is None else model.factors @ self.axes
+        self._quadratic, self._factors = np.tensordot(self.inverse, turned, 1), None
+        if model.factors is not None:
+            self._factors = model.factors @ np.array([self.axes, self.axes, self.inverse.T])
 
     def rest_of(self, model: Model) -> Model:
         """The model in these axes, less the diagonal. It has the tensor that they were made for."""
         after = model.after_step
         return replace(
             model,
-            linear=self.axes.T @ model.linear @ self._extended,
+            linear=self.inverse @ model.linear @ self._extended,
             viscous=self._viscous,
             quadratic=self._quadratic,
             factors=self._factors,
-            after_step=None if after is None else self.axes.T @ after @ self.axes,
+            after_step=None if after is None else self.inverse @ after @ self.axes,
         )
+
+
+def _real_eigenvectors(matrix: np.ndarray) -> np.ndarray:
+    """A Petrov–Galerkin model's matrix is far from symmetric. A complex pair gives its plane."""
+    if np.abs(matrix - matrix.T).max() > _SYMMETRIC * np.abs(matrix).max():
+        values, vectors = np.linalg.eig(matrix)
+        axes = np.where(values.imag < 0, vectors.imag, vectors.real)
+        if np.linalg.cond(axes) < _WORST_CONDITION:
+            return axes
+    return np.linalg.eigh(matrix + matrix.T)[1]

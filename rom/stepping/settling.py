@@ -22,7 +22,7 @@ def run_until_settled(
 
     Such a trajectory is `settled`, and its last state or its last `period` stands for the rest.
     A run goes to its end if it has noise, or inputs that will not repeat. Finding a cycle takes
-    four periods, and about 20 outputs in each.
+    four periods, and about 20 evenly spaced outputs in each.
 
     Args:
         tolerance: On all further change: a fraction of the cycle's spread, or for a steady state
@@ -93,8 +93,11 @@ def _is_steady(simulation: Simulation, run: Trajectory, tolerance: float) -> boo
 
 def _settled_period(run: Trajectory, t_end: float, tolerance: float) -> float | None:
     """The period, if the gaps by which the run misses itself add up to little enough."""
-    times, states, last = run.times, run.states, len(run.times) - 1
-    if not (latest := _last_return(times, states, last)):
+    # Smoothing keeps a cycle a cycle, and takes out harmonics that no polynomial would follow.
+    times, states = run.times[_STENCIL:-_STENCIL], run.states
+    for _ in range(2 * _STENCIL):
+        states = states[1:] + states[:-1]
+    if len(times) < 2 or not (latest := _last_return(times, states, len(times) - 1)):
         return None
     period, gap = latest
     cycle = states[np.searchsorted(times, times[-1] - period) :]

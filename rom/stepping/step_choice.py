@@ -12,7 +12,7 @@ from rom.stepping.simulation import Simulation, Trajectory, run_batch
 
 _PROBES = 8
 _MARGIN = 0.9  # of the viscous term's stability limit
-_STIFF_GAIN = 1.5  # how much longer the exponential scheme's step must be
+_STIFF_GAIN = 1.25  # how much longer the exponential scheme's step must be
 _RESOLVED = 0.1  # of the shortest time scale: runs that still differ there are chaotic
 
 

@@ -58,12 +58,14 @@ def step_together(
     work = _rows(_WORK_ROWS, n * lanes, np.dtype(float))
     scratch = _rows(_SCRATCH_ROWS, longest * lanes, tensor.dtype)
     states, blow_ups = np.empty((len(steps.times), r * lanes)), np.zeros(lanes, np.int64)
-    starts = [each.start if each.axes is None else each.start @ each.axes.axes for each in members]
+    starts = [
+        each.start if each.axes is None else each.axes.inverse @ each.start for each in members
+    ]
     states[0] = work[0, : r * lanes] = in_lanes(starts)
     span = steps.times[-1] - steps.times[0]
     bounds = [
-        blow_up_bound(each.model, _largest(each.start) + loud, span, each.tensor.strength)
-        for each, loud in zip(members, loudest, strict=True)
+        blow_up_bound(each.model, _largest(start) + loud, span, each.tensor.strength)
+        for each, start, loud in zip(members, starts, loudest, strict=True)
     ]
     work[1, : n * lanes].reshape(n, lanes)[:] = in_lanes(bounds)
     work[2, : n * lanes].reshape(n, lanes)[:] = [model.nu for model in models]
@@ -83,9 +85,9 @@ def step_together(
             break
         last = min(first + stride, total)
         inputs = _inputs(models, steps, scheme, first, last)
-        start = time.perf_counter()
+        before = time.perf_counter()
         advance(*arguments, inputs, first, last)
-        seconds += time.perf_counter() - start
+        seconds += time.perf_counter() - before
     return [
         (*_result(member, states[:, lane::lanes], blow_ups[lane], steps), seconds / len(members))
         for lane, member in enumerate(members)

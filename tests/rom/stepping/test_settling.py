@@ -26,6 +26,11 @@ def test_each_member_stops_within_the_tolerance_of_its_own_cycle():
         np.testing.assert_array_equal(run.states, member.run().states[: len(run.times)])
 
 
+def test_harmonics_that_the_outputs_hardly_resolve_do_not_hide_a_cycle():
+    (run,) = rom.run_until_settled([simulation(0.9, inputs="sin(2 * pi * 9 * t) / 2")])
+    assert run.times[-1] < TIMES[-1] / 2 and run.period == pytest.approx(1, rel=1e-4)
+
+
 def test_a_steady_state_counts_only_where_it_is_stable():
     stable, unstable = rom.run_until_settled(
         [simulation(-0.5, inputs="1"), simulation(0.7, 1e-20, inputs="1")]

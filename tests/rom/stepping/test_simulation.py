@@ -141,19 +141,21 @@ def test_a_blow_up_has_no_unit(unit, constant, growth, square, start, end):
         assert run.states[-1, 0] == pytest.approx(end * unit, rel=1e-6, abs=0)
 
 
-def test_the_exponential_scheme_is_exact_for_a_stiff_viscous_term():
+@pytest.mark.parametrize("skew", [0, 0.5])
+def test_the_exponential_scheme_is_exact_for_a_stiff_viscous_term(skew):
     model, random = random_model(6), np.random.default_rng(0)
     axes, rates = np.linalg.qr(random.normal(size=(6, 6)))[0], -np.geomspace(1e-3, 1e5, 6)
-    force, start = random.normal(size=(2, 6))
+    axes = axes + skew * np.eye(6, k=1)
+    inverse, (force, start) = np.linalg.inv(axes), random.normal(size=(2, 6))
     model = replace(
         model,
         linear=np.column_stack([np.zeros((6, 6)), force]),
-        viscous=np.column_stack([axes * rates @ axes.T / model.nu, np.zeros(6)]),
+        viscous=np.column_stack([axes * rates @ inverse / model.nu, np.zeros(6)]),
         quadratic=0 * model.quadratic,
     )
     times = np.array([0, 0.01, 1.0])
     run = rom.Simulation(model, start, times, 0.3, "exponential-rk4").run()
-    change = np.expm1(np.outer(times, rates)) * (start @ axes + force @ axes / rates)
+    change = np.expm1(np.outer(times, rates)) * (inverse @ start + inverse @ force / rates)
     np.testing.assert_allclose(run.states, start + change @ axes.T, atol=1e-9)
 
 
