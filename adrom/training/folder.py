@@ -10,7 +10,7 @@ import numpy as np
 from adrom.prediction.predictor import Predictor
 from adrom.prediction.tables import FILES
 from adrom.runs.folder import RunFolder
-from adrom.support.ownership import is_ours, remove_written
+from adrom.support.ownership import is_ours, remove_written, written_in
 from adrom.support.records import library_versions, read_record, write_record
 from adrom.training.bases import Fields, Workshop
 from fom.backend.launch import world
@@ -76,7 +76,8 @@ class TrainingFolder:
 
         def remove_results() -> None:
             for each in (self.path / "predictions").glob("*/"):
-                remove_written(*(each / name for name in FILES), each)
+                if each / "prediction.json" in written_in(each):  # not a copy that a user keeps
+                    remove_written(*(each / name for name in FILES), each)
             places = (MODEL, "basis", "paraview/data", "paraview")
             remove_written(*(self.path / name for name in places))
 
