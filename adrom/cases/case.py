@@ -31,7 +31,7 @@ class RomSettings:
     modes: int = 10
     models: tuple[str, ...] = ("g", "ed", "ad", "auto")
     dt: float | None = None
-    scheme: Literal["forward-euler", "rk4"] = "rk4"
+    scheme: Literal["forward-euler", "rk4", "exponential-rk4"] = "rk4"
     center: bool = False
     train_end: float | None = None
     delta: float | None = None

@@ -18,7 +18,9 @@ def add_modes(command: argparse.ArgumentParser) -> None:
 
 def add_stepping(command: argparse.ArgumentParser) -> None:
     command.add_argument("--dt", type=float, help="time step of the ROM (default: the case's)")
-    command.add_argument("--scheme", help="forward-euler or rk4 (default: the case's)")
+    command.add_argument(
+        "--scheme", help="forward-euler, rk4 or exponential-rk4 (default: the case's)"
+    )
 
 
 def add_closures(command: argparse.ArgumentParser) -> None:
