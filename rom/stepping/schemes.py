@@ -43,7 +43,7 @@ def like_euler_steps(count: float) -> Scheme:
     # The sums over the stages that multiply f, f'f, f''(f, f)/2 and f'f'f in a step's series.
     conditions = [[1, 1, 1, 1], [0, 1 / 2, 1 / 2, 1], [0, 1 / 4, 1 / 4, 1], [0, 0, 1 / 4, 1 / 2]]
     targets = 1, (1 - k) / 2, (1 - k) * (2 - k) / 6, (1 - k) * (1 - 2 * k) / 6
-    weights = np.linalg.solve(conditions, targets)
+    weights = np.linalg.solve(np.array(conditions), targets)
     return replace(SCHEMES["rk4"], stages=np.column_stack([_RK4[:, 0], weights]))
 
 
