@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from adrom.report.page import Plot
     from adrom.runs.fields import Fields
     from adrom.runs.folder import RunFolder
-    from adrom.runs.projections import filtered_reference
+    from adrom.runs.projections import filtered_reference, other_reference
     from adrom.runs.results import RomResult
     from adrom.runs.stored_basis import Reduction, load_reduction
     from adrom.workflows.compare import run_compare
@@ -43,6 +43,7 @@ __all__ = [
     "load_case",
     "load_predictor",
     "load_reduction",
+    "other_reference",
     "reproduce",
     "run_all",
     "run_compare",
@@ -69,6 +70,7 @@ _MODULES = {
     "filtered_reference": "runs.projections",
     "load_case": "cases.case",
     "load_reduction": "runs.stored_basis",
+    "other_reference": "runs.projections",
     "reproduce": "workflows.reproduce",
     "run_all": "workflows.run",
     "run_compare": "workflows.compare",

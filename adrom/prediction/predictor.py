@@ -129,7 +129,9 @@ class Predictor:
         begin = min(self.start.time, window[0])
         amplitudes = tabulate(point.signals, begin, window[-1], len(window))
         # The step is stable up to the model's own viscosity.
-        dt = self.simulation.dt * min(1.0, model.nu / (point.nu or model.nu))
+        dt = self.simulation.dt * (
+            model.nu / point.nu if point.nu and point.nu > model.nu > 0 else 1
+        )
         while dt > _INPUT_RESOLUTION * _time_scale(amplitudes):
             dt /= 2  # in halves, since a sweep's members are stepped together if their steps agree
         model = model.with_nu(point.nu) if point.nu and point.nu != model.nu else model
@@ -161,6 +163,11 @@ class Predictor:
         outputs, x = summarise(point.case, series, point.window[0]), _finite_states(trajectory)
         inside, residuals, spread = x[_places(trajectory.times, point.window)], {}, np.nan
         warnings = self.coverage.warnings(point, x) if self.coverage else []
+        if not model.knows_nu and (point.inputs or point.case.values != self.case.values):
+            warnings.append(
+                f"'{model.name}' was learned from its own run's inputs alone. It ignores one that "
+                "never varied there, and may follow other signals poorly."
+            )
         if self.estimator and self.centre is not None:
             residuals = self.estimator.residuals(model.nu, inside)
             estimates = self.estimator.estimates(residuals, float(np.ptp(point.window)))

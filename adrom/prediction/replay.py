@@ -1,5 +1,6 @@
 """A run folder's ROM, or any saved model, as a predictor: new inputs, but no estimates."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -31,11 +32,12 @@ def of_run(run: RunFolder, reduction: Reduction, simulation: rom.Simulation) -> 
     values |= {"nu": [case.problem.nu for case in cases]} if run.case.problem.nu else {}
     ranges = {name: [min(known), max(known)] for name, known in values.items()}
     coverage = Coverage(ranges, x.min(axis=0), x.max(axis=0), time_scale(windows))
-    return _replaying(run.case, simulation, reduction.reference.times, coverage)
+    predictor = _replaying(run.case, simulation, reduction.reference.times, coverage)
+    return replace(predictor, warnings=[*reduction.warnings, *predictor.warnings])
 
 
 def of_model(path: Path, simulation: rom.Simulation) -> Predictor:
-    case = Case(path.stem, data=GivenData(str(path), simulation.model.nu))
+    case = Case(path.stem, data=GivenData(str(path), simulation.model.nu or None))
     return _replaying(case, simulation, simulation.times, None)
 
 

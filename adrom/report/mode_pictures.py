@@ -1,6 +1,5 @@
 """The pictures that a trained model carries in place of its mesh."""
 
-
 import numpy as np
 
 from adrom.cases.case import Case

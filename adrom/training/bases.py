@@ -75,7 +75,11 @@ class Workshop:
     def foci(self) -> list[float | None]:
         """The lengths of the weights to try, where None is the plain Galerkin ROM."""
         forces = self.case.flow and self.case.flow.forces
-        return [*(share * forces.length for share in _FOCI), None] if forces else [None]
+        return (
+            [*(float(f"{share * forces.length:.3g}") for share in _FOCI), None]
+            if forces
+            else [None]
+        )
 
     def project(
         self, samples: Sequence[Sample], scored: Sequence[Sample], focus: float | None, most: int

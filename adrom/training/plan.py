@@ -76,7 +76,7 @@ def from_the_start(case: Case) -> Case:
     old, gaps = case.time, case.time.snapshots - 1
     if old.snapshot_start == 0:
         return case
-    spacing = (old.t_end - old.snapshot_start) / gaps
+    spacing = old.spacing
     strides = [n for n in range(1, gaps // _LEAST_IN_WINDOW + 1) if gaps % n == 0] or [1]
     spacing *= next(
         (n for n in strides if old.t_end / (n * spacing) <= _MOST_SNAPSHOTS), strides[-1]

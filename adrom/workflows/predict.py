@@ -43,7 +43,7 @@ logger = logging.getLogger("adrom")
 
 
 def load_predictor(source: str | PathLike[str]) -> Predictor:
-    """The model of a training folder, of a run folder (its `auto`), or in a file."""
+    """The model of a training folder, of a run folder (its best), or in a file."""
     path = Path(source)
     if TrainingFolder(path, SERIAL).holds_training():
         if not (path / MODEL).exists():
@@ -56,7 +56,9 @@ def load_predictor(source: str | PathLike[str]) -> Predictor:
         if not (run := RunFolder(path, SERIAL)).holds_run():
             raise InputError(f"{path} holds no training and no run. Make one with `adrom train`")
         reduction = ensure_reduction(run, None)
-        return replay.of_run(run, reduction, best_model(run, reduction, None)[0])
+        # Asked for another ν, the ranking gives its best model that rests on the equation.
+        other_nu = None if reduction.lacks else 2 * reduction.reference.nu
+        return replay.of_run(run, reduction, best_model(run, reduction, None, other_nu)[0])
     mark = hdf5_mark(path) if path.is_file() else None
     if mark is None or mark.kind == KIND:
         return read_predictor(path)

@@ -6,7 +6,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from experiments.validation import closures, convergence, dfg, scaling, shedding
+from experiments.validation import closures, convergence, dfg, prediction, scaling, shedding
 from fom import SolverError
 
 PARTS = {
@@ -20,6 +20,12 @@ PARTS = {
     "rom-burgers": closures.check_burgers,
     "rom-shedding": closures.check_shedding,
     "rom-wake": closures.check_wake,
+    "predict-re": prediction.check_reynolds_number,
+    "predict-ramp": prediction.check_ramp,
+    "predict-pulse": prediction.check_pulse,
+    "predict-burgers": prediction.check_burgers,
+    "predict-estimates": prediction.check_estimates,
+    "predict-spin": prediction.check_spin,
 }
 
 
@@ -32,26 +38,29 @@ def main() -> int:
         default=Path("data"),
         help="the folder of cyl.msh and FeatFlow's curves (default: data)",
     )
+    parser.add_argument("--keep", type=Path, help="a folder that keeps the runs (default: none)")
     arguments = parser.parse_args()
     if unknown := [name for name in arguments.parts if name not in PARTS]:
         parser.error(f"there is no part {unknown[0]!r}; choose from {', '.join(PARTS)}")
 
-    misses = [name for name in arguments.parts or PARTS if not _passes(name, arguments.data)]
+    with tempfile.TemporaryDirectory() as scratch:
+        root, names = arguments.keep or Path(scratch), arguments.parts or PARTS
+        root.mkdir(parents=True, exist_ok=True)
+        misses = [name for name in names if not _passes(name, root / name, arguments.data)]
     print(f"Missed: {', '.join(misses)}" if misses else "Every computed figure is within bounds.")
     return 1 if misses else 0
 
 
-def _passes(name: str, data: Path) -> bool:
+def _passes(name: str, folder: Path, data: Path) -> bool:
     print(name, flush=True)
     start, passed = time.perf_counter(), True
-    with tempfile.TemporaryDirectory() as folder:
-        try:
-            for check in PARTS[name](Path(folder, name), data):
-                print(check)
-                passed &= check.passed
-        except SolverError as error:
-            print(f"  MISS: {error}")
-            passed = False
+    try:
+        for check in PARTS[name](folder, data):
+            print(check, flush=True)
+            passed &= check.passed
+    except SolverError as error:
+        print(f"  MISS: {error}")
+        passed = False
     print(f"  {time.perf_counter() - start:.0f} s", flush=True)
     return passed
 
