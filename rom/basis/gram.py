@@ -8,7 +8,7 @@ from rom.basis.columns import DEFAULT_MEMORY, Columns, chunk_width, chunks
 from rom.basis.discretisation import Discretisation, longest_rows, total
 
 SMALL_PRODUCT = 10**6  # m n k up to which OpenBLAS multiplies without copying its operands
-_NARROW_BAND, _SHALLOW, _WIDE_BAND = 24, 128, 96
+_FEW_COLUMNS, _SMALL_TILE, _WIDE_BAND = 400, (48, 96), 96
 _RESIDENT_SHARE = 0.6  # of the budget. The rest is for the chunk being read
 
 
@@ -27,7 +27,7 @@ def in_memory_if_small(
 def gram_matrix(
     snapshots: Columns, discretisation: Discretisation, memory: float = DEFAULT_MEMORY
 ) -> np.ndarray:
-    """Only one triangle is computed, which halves the work."""
+    """Only one triangle is computed, which sides the work."""
     upper = np.zeros((snapshots.shape[1],) * 2)
     is_alone = discretisation.comm is None or discretisation.comm.size == 1
     needs_no_copy = is_alone and _is_row_major(snapshots)
@@ -43,18 +43,24 @@ def gram_matrix(
 
 
 def _sum_pieces(pieces: Iterator[tuple[np.ndarray, np.ndarray]], upper: np.ndarray) -> None:
-    """Fill the triangle by bands of rows, in small products where there are few columns."""
-    is_small = len(upper) * _NARROW_BAND * _SHALLOW <= SMALL_PRODUCT
-    band = _NARROW_BAND if is_small else _WIDE_BAND
-    strips = {at: upper[at : at + band, at:].copy() for at in range(0, len(upper), band)}
+    """Fill the triangle by tiles, in small products where there are few columns."""
+    count = len(upper)
+    height, width = _SMALL_TILE if count <= _FEW_COLUMNS else (_WIDE_BAND, count)
+    places = [
+        (slice(top, top + height), slice(left, left + width))
+        for top in range(0, count, height)
+        for left in range(top, count, width)
+    ]
+    tiles = [upper[place].copy() for place in places]
     for piece, weighted in pieces:
-        depth = _SHALLOW * (SMALL_PRODUCT // (len(upper) * band * _SHALLOW)) or len(piece)
-        for top in range(0, len(piece), depth):
-            left, right = weighted[top : top + depth].T, piece[top : top + depth]
-            for at, strip in strips.items():
-                strip += left[at : at + band] @ right[:, at:]
-    for at, strip in strips.items():
-        upper[at : at + band, at:] = strip
+        deepest = SMALL_PRODUCT // tiles[0].size if count <= _FEW_COLUMNS else len(piece)
+        parts = -(-len(piece) // deepest) if len(piece) else 1
+        sides = np.array_split(weighted, parts), np.array_split(piece, parts)
+        for left, right in zip(*sides, strict=True):
+            for (rows, columns), tile in zip(places, tiles, strict=True):
+                tile += left[:, rows].T @ right[:, columns]
+    for place, tile in zip(places, tiles, strict=True):
+        upper[place] = tile
 
 
 def _stream(
