@@ -50,7 +50,8 @@ def _draw(axes: Axes, entry: dict[str, Any], trials: list, best: float, norm: Lo
     trials = [trial for trial in trials if trial[0].get("filter") == chosen.get("filter")]
     # The best last, so that they lie on top where a third parameter stacks the points.
     trials.sort(key=lambda trial: -(np.inf if trial[1] is None else trial[1]))
-    varied = [key for key in trials[0][0] if len({trial[0][key] for trial in trials}) > 1]
+    searched = [key for key in trials[0][0] if key != "refine"]
+    varied = [key for key in searched if len({trial[0][key] for trial in trials}) > 1]
     keys = sorted(varied, key=lambda key: (key == "order", key == "mu"))[:2]
     axes.set_title(entry["model"], fontsize=10)
     if not keys:

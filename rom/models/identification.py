@@ -10,11 +10,18 @@ from rom.basis.reference import Reference
 from rom.basis.weights import pooled_weights
 from rom.models.intervals import interpolate, span_length, span_means
 from rom.models.model import Model
+from rom.models.paths import (
+    PIECES,
+    inputs_between,
+    linear_part,
+    nodes,
+    quadratic_part,
+    shoot_from_snapshots,
+    with_inputs,
+)
 from rom.models.regression import Terms
 
-_PIECES = 8  # of an interval between snapshots, for Simpson's rule
-_SIMPSON = np.array([1, *[4, 2] * (_PIECES // 2 - 1), 4, 1]) / (3 * _PIECES)
-_MOST_SUBSTEPS = 8
+_SIMPSON = np.array([1, *[4, 2] * (PIECES // 2 - 1), 4, 1]) / (3 * PIECES)
 _MOST_PASSES = 8
 _PATH_RIDGES = 1e-9, 1e-5  # of the linear terms, and at most of the products
 _INTERACTING = 10, 20  # modes at least and at most. The cost of a fit grows as the ninth power
@@ -48,13 +55,13 @@ def prepare_fit(prior: Model, runs: Sequence[Reference], guide: Model, is_quadra
     interacting = min(prior.modes, int(np.clip(supported, *_INTERACTING))) * is_quadratic
     terms = Terms(scaling, prior.modes, interacting)
     lengths = [span_length(run.times, run.coefficients) for run in runs]
-    inputs = [_inputs_between(prior, run) for run in runs]
+    inputs = [inputs_between(prior, run) for run in runs]
 
     def fit_along(paths: list[np.ndarray]) -> Fit:
         size = len(scaling) + terms.pairs.shape[1]
         rows, duration = [np.empty((0, size + prior.modes))], 0.0
         for run, path, given, length in zip(runs, paths, inputs, lengths, strict=True):
-            x = np.concatenate([path, given[:: 2 * _MOST_SUBSTEPS]], axis=2)
+            x = with_inputs(path, given)
             rows.append(span_means(run.times, _integrals(prior, terms, run, x), length))
             duration += run.times[len(rows[-1])] - run.times[0]
         table = np.vstack(rows)
@@ -62,8 +69,10 @@ def prepare_fit(prior: Model, runs: Sequence[Reference], guide: Model, is_quadra
         return Fit(prior, terms, products[:, :size], products[:, size:])
 
     def shoot(model: Model) -> tuple[list[np.ndarray], float]:
-        shots = [_shoot(model, run, given) for run, given in zip(runs, inputs, strict=True)]
-        return [path for path, _ in shots], sum(miss for _, miss in shots)
+        shots = [
+            shoot_from_snapshots(model, run, given) for run, given in zip(runs, inputs, strict=True)
+        ]
+        return [path for path, _ in shots], _motion(runs, [misses for _, misses in shots])
 
     def attempt(
         paths: list[np.ndarray], unexplained: float = 1.0
@@ -74,11 +83,11 @@ def prepare_fit(prior: Model, runs: Sequence[Reference], guide: Model, is_quadra
         own_paths, miss = shoot(fit.model(_PATH_RIDGES[0], ridge))
         return miss, fit, own_paths
 
-    attempts = [attempt([interpolate(r.times, r.coefficients, _nodes(r, _PIECES)) for r in runs])]
+    attempts = [attempt([interpolate(r.times, r.coefficients, nodes(r, PIECES)) for r in runs])]
     paths, miss = shoot(guide)
     attempts += [attempt(paths)] if np.isfinite(miss) else []
     least = np.inf
-    motion = sum(np.sum(np.diff(r.coefficients.T) ** 2 / np.diff(r.times)) for r in runs)
+    motion = _motion(runs, [np.diff(run.coefficients, axis=0) for run in runs])
     for _pass in range(_MOST_PASSES):
         miss, _, paths = min(attempts, key=itemgetter(0))
         if not miss < 0.98 * least:
@@ -105,15 +114,10 @@ def standardising(model: Model, runs: Sequence[Reference]) -> np.ndarray:
     return scaling
 
 
-def _nodes(run: Reference, pieces: int) -> np.ndarray:
-    """(pieces + 1, T − 1) times that cut each interval evenly."""
-    return np.linspace(run.times[:-1], run.times[1:], pieces + 1)
-
-
-def _inputs_between(model: Model, run: Reference) -> np.ndarray:
-    """(nodes, T − 1, 1 + 2m), at every half of the finest step."""
-    times = _nodes(run, 2 * _MOST_SUBSTEPS * _PIECES)
-    return model.for_run(run).amplitudes.inputs(times.ravel()).reshape(*times.shape, -1)
+def _motion(runs: Sequence[Reference], changes: list[np.ndarray]) -> float:
+    """∫ ‖a'‖² dt, for each run's `changes` (T − 1, r) between its snapshots."""
+    pairs = zip(runs, changes, strict=True)
+    return float(sum(np.sum(change.T**2 / np.diff(run.times)) for run, change in pairs))
 
 
 def _integrals(prior: Model, terms: Terms, run: Reference, x: np.ndarray) -> np.ndarray:
@@ -126,48 +130,10 @@ def _integrals(prior: Model, terms: Terms, run: Reference, x: np.ndarray) -> np.
 
     linear = integral(x)
     linear[:, r + 1 + m :] = (x[-1] - x[0])[:, r + 1 : r + 1 + m]  # ∫ s' dt, jumps included
-    known = linear @ _matrix(prior, run).T + integral([_quadratic(prior, each) for each in x])
+    known = linear @ linear_part(prior, run).T + integral(
+        [quadratic_part(prior, each) for each in x]
+    )
     products = integral([terms.products(each) for each in x])
     return np.hstack(
         [linear @ terms.scaling.T, products, np.diff(run.coefficients, axis=0) - known]
     )
-
-
-def _shoot(model: Model, run: Reference, inputs: np.ndarray) -> tuple[np.ndarray, float]:
-    """The model's path from each snapshot, bent to end at the next, and the squared misses."""
-    matrix, states, gaps = _matrix(model, run), run.coefficients, np.diff(run.times)[:, None]
-    fastest = np.linalg.norm(model.for_run(run).jacobian(run.times[0], states[0]), 2)
-    wanted = 2 * fastest * gaps.max() / _PIECES
-    substeps = next((k for k in (1, 2, 4) if k >= wanted), _MOST_SUBSTEPS)
-    inputs, step = inputs[:: _MOST_SUBSTEPS // substeps], gaps / (_PIECES * substeps)
-
-    def slope(w: np.ndarray, half_step: int) -> np.ndarray:
-        x = np.hstack([w, inputs[half_step]])
-        return x @ matrix.T + _quadratic(model, x)
-
-    path = [states[:-1]]
-    with np.errstate(all="ignore"):
-        for at in range(0, len(inputs) - 1, 2):
-            first = slope(path[-1], at)
-            second = slope(path[-1] + step / 2 * first, at + 1)
-            third = slope(path[-1] + step / 2 * second, at + 1)
-            fourth = slope(path[-1] + step * third, at + 2)
-            path.append(path[-1] + step / 6 * (first + 2 * (second + third) + fourth))
-        misses = states[1:] - path[-1]
-        bent = np.array(path[::substeps]) + np.linspace(0, 1, _PIECES + 1)[:, None, None] * misses
-        # A path that strays further than the data reaches is no better than an interpolant.
-        is_near = np.abs(misses).max() <= np.ptp(states, axis=0).max()
-        return bent, float(np.sum(misses**2 / gaps)) if is_near else np.inf
-
-
-def _matrix(model: Model, run: Reference) -> np.ndarray:
-    return model.linear + model.for_run(run).nu * model.viscous
-
-
-def _quadratic(model: Model, x: np.ndarray) -> np.ndarray:
-    """(T, r) of the quadratic term at x (T, n)."""
-    r, n, _ = model.quadratic.shape
-    if not model.quadratic.any():
-        return np.zeros((len(x), r))
-    carried = (x @ model.quadratic.reshape(r * n, n).T).reshape(len(x), r, n)
-    return (carried @ x[:, :, None])[:, :, 0]

@@ -8,13 +8,14 @@ import numpy as np
 
 from rom.basis.reference import Reference
 from rom.basis.weights import time_weights
-from rom.checks import require_positive
+from rom.checks import require_count, require_positive
+from rom.models.drift import without_drift
 from rom.models.identification import Fit, prepare_fit, standardising
+from rom.models.linear_forecasts import fitted_to_forecasts
 from rom.models.model import Model, galerkin
 from rom.models.operators import Operators
 from rom.models.ranges import Range
 from rom.models.registry import closure
-from rom.models.shooting import refined
 
 # Coarse, since a finer choice on the same few held-out times would only fit their noise.
 _RIDGES = Range(1e-10, 1.0, count=6)
@@ -25,34 +26,54 @@ _FADED = 0.01  # of a mode after one interval: a faster decay cannot be measured
 
 @closure("calibrated", ridge=lambda _: _RIDGES, quadratic_ridge=lambda _: _QUADRATIC_RIDGES)
 def calibrated(
-    operators: Operators, data: Sequence[Reference], ridge: float, quadratic_ridge: float
+    operators: Operators,
+    data: Sequence[Reference],
+    ridge: float,
+    quadratic_ridge: float,
+    refine: int = 0,
 ) -> Model:
     """The G-ROM with a correction c + A a + B(a, a) that is fitted to the data's own rates."""
-    require_positive(ridge=ridge, quadratic_ridge=quadratic_ridge)
-    return _fit("calibrated", operators, tuple(data)).model(ridge, quadratic_ridge)
+    return _learn("calibrated", operators, tuple(data), ridge, quadratic_ridge, refine)
 
 
 @closure("opinf", needs=(), ridge=lambda _: _RIDGES, quadratic_ridge=lambda _: _QUADRATIC_RIDGES)
 def operator_inference(
-    operators: Operators, data: Sequence[Reference], ridge: float, quadratic_ridge: float
+    operators: Operators,
+    data: Sequence[Reference],
+    ridge: float,
+    quadratic_ridge: float,
+    refine: int = 0,
 ) -> Model:
     """a' = c + A a + B(a, a) and the inputs' terms, with a·B(a, a) = 0."""
-    require_positive(ridge=ridge, quadratic_ridge=quadratic_ridge)
-    return _fit("opinf", operators, tuple(data)).model(ridge, quadratic_ridge)
+    return _learn("opinf", operators, tuple(data), ridge, quadratic_ridge, refine)
 
 
 @closure("dmd", needs=(), ridge=lambda _: _RIDGES)
 def dynamic_mode_decomposition(
-    operators: Operators, data: Sequence[Reference], ridge: float
+    operators: Operators, data: Sequence[Reference], ridge: float, refine: int = 0
 ) -> Model:
     """a' = c + A a and the inputs' terms."""
-    require_positive(ridge=ridge)
-    return _linear(operators, tuple(data), ridge)
+    return _learn("dmd", operators, tuple(data), ridge, 1.0, refine)
+
+
+def _learn(
+    name: str,
+    operators: Operators,
+    runs: tuple[Reference, ...],
+    ridge: float,
+    quadratic_ridge: float,
+    refine: int,
+) -> Model:
+    require_positive(ridge=ridge, quadratic_ridge=quadratic_ridge)
+    is_refined = require_count("refine", refine, 0, 1)
+    fit = _fit(name, operators, runs)
+    model = _linear(operators, runs, ridge) if name == "dmd" else fit.model(ridge, quadratic_ridge)
+    return without_drift(model, runs, fit.terms.scaling, ridge) if is_refined else model
 
 
 def _linear(operators: Operators, runs: tuple[Reference, ...], ridge: float) -> Model:
     fit = _fit("dmd", operators, runs)
-    return refined(fit.model(ridge), fit.prior, runs, fit.terms.scaling, ridge)
+    return fitted_to_forecasts(fit.model(ridge), fit.prior, runs, fit.terms.scaling, ridge)
 
 
 @lru_cache(maxsize=16)  # tuning fits each fold once for every ridge

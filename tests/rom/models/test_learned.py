@@ -86,6 +86,22 @@ def test_a_tuned_model_keeps_its_phase_for_four_more_windows(name, times, noise,
     assert later.relative_error(forecast(rom.tune(name, training).model, later)) < bound
 
 
+def test_refining_takes_the_drift_out_of_a_noisy_fit():
+    run, later = harmonics(np.linspace(0, 25, 80)), harmonics(np.linspace(0, 125, 300))
+    errors = 0.01 * np.random.default_rng(0).normal(size=run.coefficients.shape)
+    data, ridges = (
+        [replace(run, coefficients=run.coefficients + errors)],
+        {"ridge": 1e-4, "quadratic_ridge": 1.0},
+    )
+    plain, refined = (
+        later.relative_error(
+            forecast(rom.create_model("opinf", bare(6), data, refine=k, **ridges), later)
+        )
+        for k in (0, 1)
+    )
+    assert refined < min(0.03, plain / 3)
+
+
 @pytest.mark.parametrize(("name", "coupling"), [("dmd", 0.0), ("opinf", 0.5)])
 def test_inputs_are_learned_from_runs_with_their_own_and_follow_a_new_signal(name, coupling):
     def driven(frequency):

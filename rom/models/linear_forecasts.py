@@ -11,8 +11,8 @@ import numpy as np
 
 from rom.basis.reference import Reference
 from rom.models.model import Model
+from rom.models.paths import PIECES, nodes
 
-_PIECES = 8  # of an interval between snapshots
 _GROWTH = 4  # of the horizon from one stage to the next
 _MOST_STEPS, _LEAST_GAIN = 6, 0.01  # in a stage
 _WORST_CONDITION = 1e8
@@ -30,7 +30,7 @@ class _Data:
     is_first: np.ndarray
 
 
-def refined(
+def fitted_to_forecasts(
     model: Model, prior: Model, runs: Sequence[Reference], scaling: np.ndarray, ridge: float
 ) -> Model:
     """Fit forecasts over ever longer horizons, up to whole runs, with a ridge toward `prior`.
@@ -56,11 +56,11 @@ def refined(
 def _intervals(model: Model, runs: Sequence[Reference]) -> _Data:
     inputs, m = [], model.amplitudes.count
     for run in runs:
-        nodes = np.linspace(run.times[:-1], run.times[1:], 2 * _PIECES + 1)
-        values = model.for_run(run).amplitudes.inputs(nodes.ravel()).reshape(*nodes.shape, -1)
+        times = nodes(run, 2 * PIECES)
+        values = model.for_run(run).amplitudes.inputs(times.ravel()).reshape(*times.shape, -1)
         means = values[1::2].copy()
         rises = np.diff(values[::2, :, 1 : 1 + m], axis=0)
-        means[..., 1 + m :] = rises / np.diff(nodes[::2], axis=0)[..., None]  # jumps included
+        means[..., 1 + m :] = rises / np.diff(times[::2], axis=0)[..., None]  # jumps included
         inputs.append(means)
     return _Data(
         gaps=np.concatenate([np.diff(run.times) for run in runs]),
@@ -122,14 +122,14 @@ class _Stage:
         rates, vectors = np.linalg.eig(matrix[:, :r])
         if np.linalg.cond(vectors) > _WORST_CONDITION:
             return None
-        inverse, steps = np.linalg.inv(vectors), data.gaps[:, None] / _PIECES
+        inverse, steps = np.linalg.inv(vectors), data.gaps[:, None] / PIECES
         exponents = steps * (rates + 0j)
         decay = np.exp(exponents)
         gain = steps * np.where(exponents == 0, 1, np.expm1(exponents) / exponents)
-        path = np.zeros((_PIECES + 1, *decay.shape), complex)
+        path = np.zeros((PIECES + 1, *decay.shape), complex)
         for piece, forcing in enumerate(data.inputs @ (inverse @ matrix[:, r:]).T):
             path[piece + 1] = decay * path[piece] + gain * forcing
-        powers = np.cumprod([np.ones_like(decay), *[decay] * _PIECES], axis=0)
+        powers = np.cumprod([np.ones_like(decay), *[decay] * PIECES], axis=0)
         path += powers * self._chain(powers[-1], path[-1], data.starts @ inverse.T)
         misses = data.ends - (path[-1] @ vectors.T).real
         cost = self._weights @ np.sum(misses**2, axis=1) + self._penalty * np.sum(change**2)
@@ -139,10 +139,10 @@ class _Stage:
         data, inverse = self._data, np.linalg.inv(at.vectors)
         states = (at.path @ at.vectors.T).real
         x = np.concatenate([(states[:-1] + states[1:]) / 2, data.inputs], axis=2)
-        kernel = np.cumprod([at.gain, *[at.decay] * (_PIECES - 1)], axis=0)[::-1]
+        kernel = np.cumprod([at.gain, *[at.decay] * (PIECES - 1)], axis=0)[::-1]
         # (I, r, n): how each mode's forecast changes with that mode's row of the matrix.
         local = kernel.transpose(1, 2, 0) @ (x @ self._scaling.T).transpose(1, 0, 2)
-        across = at.decay[..., None] ** _PIECES
+        across = at.decay[..., None] ** PIECES
         slopes = local + across * self._chain(across, local, np.zeros_like(local))
         slopes = slopes.transpose(1, 0, 2)
         adjoint = slopes.conj().mT * self._weights
