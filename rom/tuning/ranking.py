@@ -16,6 +16,8 @@ from rom.tuning.training import Training
 _EDGE = 0.01  # of a range's logarithmic length
 _SAME_SCORE = 9  # significant digits: ED and the G-ROM differ by round-off alone
 _PRICE_OF_LASTING = 1.25
+_WIDEST_TIE = 1.1  # in a periodic flow, what looks like noise is a broken period
+_REFINED, _HARM = 4, 1.02
 _CONFIRMED = 2e-3  # how far a score from long steps may be off
 
 type Trial = tuple[dict[str, Any], float]
@@ -49,6 +51,8 @@ def tune(name: str, training: Training, **fixed: Any) -> Tuned:
     # The matrices are tiny, and idle BLAS threads would spin on the steppers' cores.
     with threadpool_limits(1, "blas"):
         trials = _screened(name, training, variants) or _search(name, training, variants, False)
+        if closure.is_learned and "refine" in closure.arguments.keys() - fixed.keys():
+            trials = _with_best_refined(name, training, trials)
     ordered = sorted(trials, key=lambda trial: _rounded(trial[1]))
     if closure.is_learned:
         ordered = _lasting_first(name, training, ordered)
@@ -70,7 +74,11 @@ def rank_closures(
     names: Iterable[str] | None = None,
     on_tuned: Callable[[int], object] = lambda count: None,
 ) -> list[Tuned]:
-    """Tune the named closures, or all that the data allows, best training score first."""
+    """Tune the named closures, or all that the data allows, best training score first.
+
+    Of those that the sampling noise of the "statistics" objective cannot tell from the best, the
+    simplest goes first.
+    """
     tuned = []
     if names is None:
         data = training.operators, training.runs
@@ -78,7 +86,19 @@ def rank_closures(
     for name in names:
         tuned.append(tune(name, training))
         on_tuned(len(tuned))
-    return sorted(tuned, key=lambda entry: _rounded(entry.score))
+    ranking = sorted(tuned, key=lambda entry: _rounded(entry.score))
+    if ranking and training.noise:
+        reach = min(np.hypot(ranking[0].score, training.noise), _WIDEST_TIE * ranking[0].score)
+        simplest = min((e for e in ranking if e.score <= reach), key=_complexity)
+        ranking.insert(0, ranking.pop(ranking.index(simplest)))
+    return ranking
+
+
+def _complexity(tuned: Tuned) -> float:
+    """How many numbers the training data chose."""
+    if "data" in find_closure(tuned.model.name).arguments:
+        return np.inf
+    return sum(isinstance(value, int | float) for value in tuned.model.parameters.values())
 
 
 def _search(
@@ -107,6 +127,17 @@ def _screened(name: str, training: Training, variants: list[dict[str, Any]]) -> 
     if not (0 < rough < np.inf and abs(true / rough - 1) < _CONFIRMED):
         return []
     return [(parameters, true * (score / rough)) for parameters, score in trials]
+
+
+def _with_best_refined(name: str, training: Training, trials: list[Trial]) -> list[Trial]:
+    """Refining costs too much for every candidate. Its gain lies beyond the held-out time, so it
+    is kept unless it does plain harm there."""
+    trials = sorted(trials, key=lambda trial: _rounded(trial[1]))
+    best = [parameters | {"refine": 1} for parameters, score in trials[:_REFINED] if score < np.inf]
+    for index, trial in enumerate(zip(best, training.scores(name, best), strict=True)):
+        if trial[1] < _HARM * trials[index][1]:
+            trials[index] = trial
+    return trials
 
 
 def _lasting_first(name: str, training: Training, ordered: list[Trial]) -> list[Trial]:

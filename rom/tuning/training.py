@@ -1,7 +1,7 @@
 """Scores of candidate models within the training data."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,11 +14,18 @@ from rom.models.operators import Operators
 from rom.models.own_operators import has_equation
 from rom.models.ranges import Scales
 from rom.models.registry import create_model, find_closure
-from rom.stepping.simulation import Simulation, run_batch
-from rom.tuning.objectives import OBJECTIVES, STATISTICS_WINDOWS, repeated
+from rom.stepping.simulation import Simulation, Trajectory, run_batch
+from rom.tuning.objectives import (
+    OBJECTIVES,
+    STATISTICS_WINDOWS,
+    chaos_error,
+    repeated,
+    sampling_noise,
+)
 from rom.tuning.screening import Screening
 
 _TIME_FOLDS = 3
+_STARTS_IN_THIRD = 4
 _GROWTH, _SLACK = 1.5, 0.02  # of a mode's largest coefficient, and of the spread of all
 _BATCH_NUMBERS = 2**23  # in the models and trajectories of one batch
 
@@ -69,18 +76,23 @@ class Training:
         )
         size, scores = max(4, _BATCH_NUMBERS // numbers), []
         for start in range(0, len(candidates), size):
-            plans = [
-                self._plan(name, parameters) for parameters in candidates[start : start + size]
-            ]
-            batch = [simulation for plan in plans for folds in plan for simulation in folds]
+            plans = [self._plan(name, each) for each in candidates[start : start + size]]
+            batch = [simulation for plan in plans for each in plan for simulation in each]
             results = iter(self.screening.run(batch) if screens else run_batch(batch))
             for plan in plans:
                 errors = [
-                    self._score(run, [next(results) for _ in folds])
-                    for run, folds in zip(self.runs, plan, strict=True)
+                    self._score(run, [next(results) for _ in simulations])
+                    for run, simulations in zip(self.runs, plan, strict=True)
                 ]
                 scores.append(float(np.sqrt(np.mean(np.square(errors)))))
         return scores
+
+    @cached_property
+    def noise(self) -> float:
+        """The part of a score that another window of the same flow would change."""
+        if self.objective == "trajectory":
+            return 0.0
+        return float(np.sqrt(np.mean([sampling_noise(run) ** 2 for run in self.runs])))
 
     def diverges(self, model: Model) -> bool:
         return any(t.diverged for t in run_batch([self._simulate(model, run) for run in self.runs]))
@@ -95,27 +107,48 @@ class Training:
         return all(np.all(np.abs(each.coefficients) <= reach) for each in run_batch(simulations))
 
     def _plan(self, name: str, parameters: dict[str, Any]) -> list[list[Simulation]]:
-        """For each run, the simulations whose pieces make up its held-out trajectory."""
+        """For each run: its whole time by the model of each fold, then its short forecasts."""
+        plan = []
+        for run, models in zip(self.runs, self._held_out_models(name, parameters), strict=True):
+            simulations = [self._simulate(model, run) for model in models]
+            for third, part in self._forecast_parts(run):
+                start, times = run.coefficients[part.start], run.times[part]
+                simulations.append(
+                    replace(simulations[third % len(models)], initial=start, times=times)
+                )
+            plan.append(simulations)
+        return plan
+
+    def _held_out_models(self, name: str, parameters: dict[str, Any]) -> list[list[Model]]:
+        """For each run, a model that has not seen it, or one for each third of it."""
 
         def build(data: Sequence[Reference]) -> Model:
             return create_model(name, self.operators, data, **parameters)
 
         if "data" not in find_closure(name).arguments:
-            model = build(())
-            return [[self._simulate(model, run)] for run in self.runs]
+            return [[build(())]] * len(self.runs)
         if len(self.runs) > 1:
-            others = ([other for other in self.runs if other is not run] for run in self.runs)
             return [
-                [self._simulate(build(o), run)] for o, run in zip(others, self.runs, strict=True)
+                [build([other for other in self.runs if other is not run])] for run in self.runs
             ]
-        return [[self._simulate(build(pieces), self.runs[0]) for pieces in self._time_folds]]
+        return [[build(pieces) for pieces in self._time_folds]]
+
+    def _forecast_parts(self, run: Reference) -> list[tuple[int, slice]]:
+        """Stretches of half a third of the snapshots, each with the third that it lies in."""
+        if self.objective == "trajectory":
+            return []
+        parts = []
+        for index, third in enumerate(_thirds(run)):
+            length = max(2, len(third) // 2)
+            starts = np.linspace(third[0], third[-1] + 1 - length, _STARTS_IN_THIRD).astype(int)
+            parts += [(index, slice(at, at + length)) for at in np.unique(starts.clip(0))]
+        return parts
 
     @cached_property
     def _time_folds(self) -> list[list[Reference]]:
         """The one run without each third of it, in pieces that have no gap."""
         run = self.runs[0]
-        thirds = np.array_split(np.arange(len(run.times)), _TIME_FOLDS)
-        sides = [(slice(third[0]), slice(third[-1] + 1, None)) for third in thirds]
+        sides = [(slice(third[0]), slice(third[-1] + 1, None)) for third in _thirds(run)]
         return [[run.at(side) for side in pair if len(run.times[side])] for pair in sides]
 
     def _simulate(self, model: Model, run: Reference, windows: int = 1) -> Simulation:
@@ -127,11 +160,22 @@ class Training:
         )
         return Simulation(model.for_run(run), run.coefficients[0], times, self.dt, self.scheme)
 
-    def _score(self, run: Reference, folds: list[Any]) -> float:
-        if any(trajectory.diverged for trajectory in folds):
+    def _score(self, run: Reference, trajectories: list[Trajectory]) -> float:
+        if any(trajectory.diverged for trajectory in trajectories):
             return np.inf
-        pieces = [np.array_split(t.coefficients, len(folds))[i] for i, t in enumerate(folds)]
-        return OBJECTIVES[self.objective](run, np.vstack(pieces))
+        parts = [part for _, part in self._forecast_parts(run)]
+        results, folds = (
+            [each.coefficients for each in trajectories],
+            len(trajectories) - len(parts),
+        )
+        whole = np.vstack([np.array_split(results[i], folds)[i] for i in range(folds)])
+        if self.objective == "trajectory":
+            return run.error(whole)
+        return chaos_error(run, whole, list(zip(parts, results[folds:], strict=True)))
+
+
+def _thirds(run: Reference) -> list[np.ndarray]:
+    return np.array_split(np.arange(len(run.times)), _TIME_FOLDS)
 
 
 def safe_step(operators: Operators, run: Reference) -> float:

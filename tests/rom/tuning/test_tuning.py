@@ -5,7 +5,7 @@ import pytest
 
 import rom
 from rom.models import registry
-from rom.tuning.objectives import statistics_error
+from rom.tuning.objectives import spectrum_error, statistics_error
 from rom.tuning.search import minimise
 from tests.rom.sines import Sines, random_reduction
 
@@ -105,6 +105,43 @@ def test_statistics_ignore_phase_and_see_amplitude():
     assert statistics_error(replace(reference, remainders=np.ones(50)), circle) == pytest.approx(
         0.5
     )
+
+
+def circling(frequency, times):
+    return np.column_stack([np.cos(frequency * times), np.sin(frequency * times)])
+
+
+@pytest.mark.parametrize("frequency", [1.0, 0.98, 1.3])
+def test_the_spectrum_sees_a_frequency_by_its_relative_error(frequency):
+    times = np.linspace(0, 50, 200)
+    reference = rom.Reference(times, circling(1.0, times), np.zeros(200), 1.0)
+    longer = circling(frequency, times[1] * np.arange(1000) + 0.7)
+    assert spectrum_error(reference, longer) == pytest.approx(abs(frequency - 1), abs=1e-3)
+
+
+def turning_training(coefficients, times):
+    turn = np.array([[0.0, -1], [1, 0]])
+    operators = rom.create_operators(np.zeros(2), 0.9 * turn, np.zeros((2, 2, 2)))
+    run = rom.Reference(times, coefficients, np.zeros(len(times)), None)
+
+    @rom.closure("faster", by=lambda scales: rom.Range(1e-3, 1.0))
+    def faster(operators, by):
+        return rom.galerkin(operators).plus(by * turn)
+
+    return rom.Training(operators, [run], 0.05, "rk4", "statistics")
+
+
+def test_statistics_tune_a_frequency_that_means_and_spreads_cannot_see(own_registry):
+    times = np.linspace(0, 16 * np.pi, 128, endpoint=False)
+    first, _ = rom.rank_closures(turning_training(circling(1.0, times), times), ["g", "faster"])
+    assert first.model.parameters == {"by": pytest.approx(0.1, rel=0.02)}
+
+
+def test_a_gain_within_the_sampling_noise_goes_to_the_simpler_model(own_registry):
+    times = np.linspace(0, 16 * np.pi, 128, endpoint=False)
+    swelling = (1 + 0.5 * np.sin(times / 8))[:, None] * circling(0.91, times)
+    first, second = rom.rank_closures(turning_training(swelling, times), ["faster", "g"])
+    assert first.model.name == "g" and second.score < first.score
 
 
 @pytest.mark.parametrize("dimensions", [1, 2, 3])
