@@ -29,6 +29,12 @@ def create_training(
     runs = [window.truncated(modes) for window in reduction.training_runs]
     if len(reduction.reference.times) < 2:
         raise InputError(f"{run.path} has one snapshot, and a ROM is scored on two or more")
+    if (table := operators.amplitudes).count and table.is_even:
+        # An older basis holds one spline, through any jump too.
+        signals, (first, last) = run.case.problem.amplitudes(), table.times[[0, -1]]
+        operators = replace(
+            operators, amplitudes=tabulate(signals, first, last, len(runs[0].times))
+        )
     step = settings.dt if dt is None else dt
     if step is None:
         step = safe_step(operators, reduction.reference.truncated(modes))
