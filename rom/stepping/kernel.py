@@ -1,4 +1,7 @@
-"""The one time loop of every ROM, in the subset of Python that Numba compiles."""
+"""The one time loop of every ROM, in the subset of Python that Numba compiles.
+
+It calls few of NumPy's functions, since each adds up to a second to the time of compiling.
+"""
 
 import numpy as np
 from numba.extending import register_jitable
@@ -14,10 +17,10 @@ def signature(number: str) -> str:
     """Of `advance`, where the slope is computed in "float64" or "float32"."""
     table = f"Tuple((UniTuple(int64, 6), {number}[::1], {number}[::1]))"
     return (
-        f"void({table}, {table}, {table}, int64, int64, float64[:, ::1], int64[::1], "
-        "float64[::1], int64[::1], boolean[::1], "
-        f"float64[::1], float64[::1], uint64[::1], float64[:, ::1], "
-        f"{number}[:, ::1], float64[:, ::1], int64[::1], float64[:, :, :, ::1], int64, int64)"
+        f"void({table}, {table}, {table}, int64, int64, float64[:, ::1], int64[::1], float64[::1], "
+        "int64[::1], boolean[::1], float64[::1], float64[::1], uint64[::1], float64[:, ::1], "
+        f"{number}[:, ::1], float64[:, ::1], int64[::1], float64[:, :, :, ::1], "
+        "int64, int64, int64)"
     )
 
 
@@ -40,6 +43,7 @@ def advance(
     states: np.ndarray,
     blow_ups: np.ndarray,
     inputs: np.ndarray,
+    first_stretch: int,
     first: int,
     last: int,
 ) -> None:
@@ -59,6 +63,7 @@ def advance(
         scratch: Five zeroed rows, as long as any table's input or output.
         blow_ups: Zeros, which become the number of the step at which a member blew up.
         inputs: (steps from `first`, stages, inputs, 1 or members).
+        first_stretch: The one that holds step `first`.
     """
     members, size, is_exponential = len(blow_ups), states.shape[1], len(rates) > 0
     r, input_count, spread = size // members, inputs.shape[2], min(inputs.shape[3] - 1, 1)
@@ -69,7 +74,10 @@ def advance(
     after_layout, _, after_table = after_step
     for k in range(len(noise)):
         counters[k] = keys[k % members] + np.uint64(k // members) * _GAMMA
-    stretch = np.uint64(np.searchsorted(numbers, first, "right") - 1)
+    running = 0
+    for m in range(members):
+        running += blow_ups[m] == 0
+    stretch = np.uint64(first_stretch)
     # A small model waits on each trip through memory, so the last slope goes straight into w.
     last_share = 0.0 if is_exponential or len(after_table) else stages[-1, 1]
     for step in range(first, last):
@@ -120,7 +128,8 @@ def advance(
                     w[k] = z[k] = slope[k] = 0.0
                     if blow_ups[k % members] == 0:
                         blow_ups[k % members] = step + 1
-            if blow_ups.all():
+                        running -= 1
+            if running == 0:
                 return
         if step + 1 == numbers[stretch + _ONE]:
             row = np.uint64(rows[stretch])
@@ -152,7 +161,8 @@ def _fill_products(
         plain[k] = z[k]
     for k in range(size):
         viscous[k] = nu[k] * (z[k] - eta[k])
-    viscous[size : size + members] = nu[:members]
+    for m in range(members):
+        viscous[size + m] = nu[m]
     start += 2 * size + members
     for carrier in range(r, r + carriers):
         for i in range(0, size, members):

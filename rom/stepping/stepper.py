@@ -86,7 +86,7 @@ def step_together(
         last = min(first + stride, total)
         inputs = _inputs(models, steps, scheme, first, last)
         before = time.perf_counter()
-        advance(*arguments, inputs, first, last)
+        advance(*arguments, inputs, steps.stretch_of(first), first, last)
         seconds += time.perf_counter() - before
     return [
         (*_result(member, states[:, lane::lanes], blow_ups[lane], steps), seconds / len(members))
@@ -118,7 +118,7 @@ def _result(
 ) -> tuple[np.ndarray, float | None]:
     states = np.ascontiguousarray(states)
     if blow_up:
-        states[steps.rows[np.searchsorted(steps.numbers, blow_up) - 1] :] = np.nan
+        states[steps.rows[steps.stretch_of(blow_up - 1)] :] = np.nan
     if member.axes:
         states = states @ member.axes.axes.T
         states[0] = member.start

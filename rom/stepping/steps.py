@@ -1,5 +1,7 @@
 """The steps between a run's output times, and the inputs at their stages."""
 
+from typing import Any
+
 import numpy as np
 
 from rom.basis.amplitudes import Amplitudes
@@ -40,6 +42,10 @@ class Steps:
         """The times after so many steps."""
         return np.interp(numbers, self.numbers, self.bounds)
 
+    def stretch_of(self, step: np.ndarray | int) -> Any:
+        """The stretch that holds a step. The first step is 0."""
+        return self.numbers.searchsorted(step, "right") - 1
+
     def stage_inputs(
         self, amplitudes: Amplitudes, scheme: Scheme, first: int, last: int
     ) -> np.ndarray:
@@ -51,7 +57,7 @@ class Steps:
             return inputs
         # s may change faster than a step. These rates give each stage, and the step, the exact
         # change of s: it is the scheme for w less the lifts, which has no s' and no jump.
-        sizes = self.sizes[np.searchsorted(self.numbers, np.arange(first, last), "right") - 1, None]
+        sizes = self.sizes[self.stretch_of(np.arange(first, last)), None]
         start, middle, end = halves[:-1:2, :m], halves[1::2, :m], halves[2::2, :m]
         half, whole = 2 * (middle - start) / sizes, (end - start) / sizes
         rates = [whole] if len(scheme.stages) == 1 else [half, half, whole, 4 * whole - 3 * half]

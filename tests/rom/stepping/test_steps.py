@@ -123,3 +123,13 @@ def test_a_table_follows_its_formula(text, end):
     formula, times = Expression(text), np.random.default_rng(0).uniform(0, end, 20_000)
     exact, found = formula.over_time(times), tabulate([formula], 0, end, 11).inputs(times)[:, 1]
     np.testing.assert_allclose(found, exact, rtol=0, atol=1e-6 * np.ptp(exact))
+
+
+def test_thousands_of_kinks_are_summed_exactly():
+    """w' = s + s' for a zigzag s between 0 and 1, with 100 kinks in each step."""
+    model = driven_by("abs(2 * ((1000 * t) % 1) - 1)")
+    linear = np.zeros_like(model.linear)
+    linear[:, -2:] = 1
+    model = replace(model, linear=linear, viscous=0 * linear, quadratic=0 * model.quadratic)
+    run = rom.Simulation(model, START, TIMES, 0.05, "rk4").run()
+    np.testing.assert_allclose(run.states, START + TIMES[:, None] / 2, atol=1e-11)
