@@ -26,6 +26,8 @@ def test_the_readme_example_and_those_that_build_on_it(tmp_path, monkeypatch, ca
     exec(python_in("docs/formats.md")[0], names := {})
     shock = names["x"][names["u"] > 0.5].max()  # it starts at 0.5 and moves at speed 1/2
     assert (names["t"], shock) == (0.5, pytest.approx(0.75, abs=1 / 1024))
+    exec(python_in("docs/stepping.md")[0], {})
+    assert float(capsys.readouterr().out.split()[-1]) < 0.025
 
 
 def test_the_closure_in_the_manual_is_the_tested_example():
