@@ -60,7 +60,7 @@ class BurgersEnsemble:
     def simulations(self, model: rom.Model, a: float) -> list[rom.Simulation]:
         """One for each member, or one alone without noise. Noise of −a flips a mode's sign."""
         reference = self.reference(model.modes)
-        start = model, reference.coefficients[0], reference.times, ROM_STEP
+        start = model, reference.coefficients[0], reference.times, ROM_STEP, "forward-euler"
         if a == 0:
             return [rom.Simulation(*start)]
         return [
