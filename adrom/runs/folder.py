@@ -165,10 +165,10 @@ class RunFolder:
     def _require_store_free(self) -> None:
         """Refuse a user's file that a new run would replace, or would read as its own."""
         numbered = (p for p in self.store.path.glob("snapshots/*.h5") if p.stem.isdigit())
-        removed = set(written_in(self.store.path))
-        for path in (*(self.store.path / name for name in _STORED), *numbered):
-            if path.exists() and path not in removed:
-                raise not_ours(path)
+        named = (*(self.store.path / name for name in _STORED), *numbered)
+        present = {path for path in named if path.exists()}  # first: a run may be adding to them
+        if foreign := present.difference(written_in(self.store.path)):
+            raise not_ours(min(foreign))
 
     def _taken_names(self) -> list[Path]:
         paths = (self.path / name for name in ("run.json", *_ROOMS, "report.html"))

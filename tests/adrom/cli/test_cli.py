@@ -91,7 +91,7 @@ def test_a_rom_runs_past_the_dns_and_extends_a_short_basis(small_run):
         (["--snapshots", 98], "miss the steps.*101"),
         (["--scheme", "backward-eular"], "Did you mean 'backward-euler'"),
         (["--cells", 10**12], "GB of memory"),
-        (["--cells", 10**5, "--dt", 1e-8, "--snapshots", 10**8 + 1], "GB of disk"),
+        (["--cells", 10**6, "--dt", 1e-10, "--snapshots", 500_001], "GB of disk"),
         (["--nuu", 1], "unrecognized"),
     ],
 )
