@@ -12,6 +12,7 @@ from adrom.importing.dataset import Dataset
 from adrom.importing.hints import Hints
 from adrom.importing.line import place_on_line
 from adrom.importing.sample import Sample
+from adrom.support.capacity import require_memory
 from fom.errors import InputError
 from fom.given.drives import Drives
 from fom.given.geometry.cloud import cells_for
@@ -22,6 +23,7 @@ from fom.given.geometry.seams import average_sides, continue_grid, image_classes
 from fom.given.geometry.subdivision import FaceValues, place_cell_values, place_node_values
 
 _COINCIDENT = 1e-12  # of the mesh's extent
+_BYTES_PER_CELL = {2: 1500, 3: 5000}  # at least, once it is cut into simplices
 _LAGRANGE = {"triangle", "quadrilateral"}, {"tetrahedron"}, {"hexahedron"}
 
 logger = logging.getLogger("adrom")
@@ -137,6 +139,8 @@ def _on_nodes(
 def _on_cells(
     data: Dataset, points: np.ndarray, cells: Cells, sample: Sample, drives: Drives
 ) -> Layout:
+    need = _BYTES_PER_CELL[cells.dimension] * len(cells.numbers)
+    require_memory(need, f"a mesh of {len(cells.numbers):,} cells", "Import a part of it")
     faces, axes = faces_of(cells.renumbered(_first_copies(points))), _spanned(points)
     layer, sites = _layer(points, sample), cells.numbers
     if layer is not None:

@@ -22,7 +22,7 @@ def measure(folder: Path) -> Iterator[Row]:
     summary = adrom_with_peak("import", steps, *flags)
 
     points = run.store.open_space().read("coordinates")
-    last = _pulsing_channel(*points.T, (_STEPS - 1) * _DT).ravel()
+    last = _pulsing_channel(points[:, 0], points[:, 1], (_STEPS - 1) * _DT).ravel()
     require_agreement("the last snapshot", run.store.snapshots()[:, -1], last, 1e-12)
     work = f"Import of {size / 1e9:.2f} GB in {summary['snapshots']} files"
     detail = f"{summary['dofs']:,} values a step, {len(summary['inputs'])} input found"

@@ -1,6 +1,7 @@
 """`adrom import`."""
 
 import argparse
+from pathlib import Path
 from typing import Any
 
 import adrom
@@ -64,8 +65,16 @@ def add_flags(command: argparse.ArgumentParser) -> None:
 
 
 def execute(file: str, out: str | None, **options: Any) -> Outcome:
-    summary = adrom.run_import(file, output_folder(file, out), **options)
+    summary = adrom.run_import(file, output_folder(_name_giver(file), out), **options)
     shown = summary | {"inputs": ", ".join(summary["inputs"])}
     return Outcome(
         summary, tables.as_text(tables.facts({k: v for k, v in shown.items() if v != ""}))
     )
+
+
+def _name_giver(file: str) -> str:
+    """The path after which a run is named: for "." and for case.foam, the folder."""
+    path = Path(file)
+    if path.suffix == ".foam":
+        return str(path.resolve().parent)
+    return str(path.resolve()) if path.name in ("", "..") else file

@@ -31,7 +31,7 @@ class Content:
         from foamlib import FoamFile
 
         with reading(self.path, "an OpenFOAM file"):
-            parsed = FoamFile.loads(self.data, include_header=True)
+            parsed: Any = FoamFile.loads(self.data, include_header=True)
         return dict(parsed) if hasattr(parsed, "keys") else {None: parsed}
 
     def parse_faces(self) -> tuple[np.ndarray, np.ndarray]:
