@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, replace
 from typing import Any
 
-from adrom.cases.case import Case
+from adrom.cases.case import Case, case_names, load_case
 from adrom.cases.parameters import Parameter, names_in
 from adrom.cases.schema import build, to_table
 from fom.errors import InputError
@@ -62,11 +62,11 @@ def resumed(
     wanted: dict[str, Any] = {
         key: asked.get(key) for key in asked | unflagged if asked.get(key) != unflagged.get(key)
     }
-    wanted |= {_place(case, key): value for key, value in overrides.items()}
-
     if old.get("flow.convection") != unflagged.get("flow.convection"):
         logger.info("This run is of format 1, and keeps its convective form and its fixed step.")
-        wanted.pop("flow.grad_div", None)  # which built-in cases have gained since
+        if stored.name in case_names() and asked == _settings(load_case(stored.name)):
+            wanted = {}  # the built-in case has changed since, and the user has changed nothing
+    wanted |= {_place(case, key): value for key, value in overrides.items()}
 
     t_end = wanted.pop("time.t_end", stored.time.t_end)
     schedule = stored.time.extended(t_end) if not t_end <= stored.time.t_end else stored.time

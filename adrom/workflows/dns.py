@@ -40,8 +40,8 @@ def run_dns(
             snapshot_start or fixed_step.
 
     Returns:
-        "dofs", "steps", "seconds", "snapshots", "ranks", "parameters", "warnings", and an
-        unsteady flow's "dt_min" and "dt_max", and its forces.
+        "dofs", "steps", "seconds", "snapshots", "ranks", "parameters", "ripples", "warnings",
+        and an unsteady flow's "dt_min" and "dt_max", and its forces.
     """
     given, run = load_case(case), as_run(out)
     overrides = {key: value for key, value in overrides.items() if value is not None}
@@ -87,6 +87,7 @@ def _create_stepper(case: Case, run: RunFolder, mesh: Any) -> Any:
 
 
 def _march(run: RunFolder, stepper: Any) -> dict[str, Any]:
+    from adrom.runs.resolution import measure_ripples, ripple_warnings
     from fom.timeloop.march import march
 
     schedule = run.case.time
@@ -108,7 +109,9 @@ def _march(run: RunFolder, stepper: Any) -> dict[str, Any]:
     series = run.series()
     if "dt" in series:
         summary |= {"dt_min": float(series["dt"].min()), "dt_max": float(series["dt"].max())}
-    summary |= run.case.problem.summarise(series) | {"warnings": warnings}
+    summary |= run.case.problem.summarise(series)
+    summary["ripples"] = measure_ripples(run, stepper.space)
+    summary["warnings"] = warnings = [*warnings, *ripple_warnings(run, summary["ripples"])]
     for warning in warnings:
         logger.warning(warning)
     run.update(status="finished", dns=summary)
