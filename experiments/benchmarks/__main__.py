@@ -6,7 +6,7 @@ import os
 import tempfile
 from pathlib import Path
 
-PARTS = ("stepper", "pod", "burgers", "flow", "ranks", "streaming", "growth")
+PARTS = ("stepper", "pod", "burgers", "flow", "ranks", "streaming", "importing", "growth")
 
 
 def main() -> None:
