@@ -17,6 +17,7 @@ from adrom.prediction.trust import Coverage, Estimator, doubts
 from adrom.runs.inputs import tabulate
 from fom.errors import InputError
 from rom.stepping.simulation import until
+from rom.tuning.compression import Compressed
 
 _OUTPUTS_PER_SNAPSHOT = 16  # at most
 _MOST_OUTPUTS = 20_000  # before the window, where only peaks and periods are read
@@ -62,6 +63,7 @@ class Predictor:
         window: The snapshot times, where the case has no [time].
         centre: (n,) the training mean, as coefficients and inputs.
         runs: The "parameters" and outputs of each DNS that it was trained on.
+        references: The window of each, on the modes.
         warnings: What speaks against all its predictions.
     """
 
@@ -74,6 +76,7 @@ class Predictor:
     estimator: Estimator | None = None
     picture: Picture | None = None
     runs: list[dict[str, Any]] = field(default_factory=list)
+    references: list[rom.Reference] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     identity: str = ""
 
@@ -110,7 +113,7 @@ class Predictor:
         return point if t_end is None else replace(point, window=until(point.window, t_end))
 
     def run(self, points: Sequence[Conditions]) -> list[Prediction]:
-        trajectories = rom.run_batch([self._simulate(point) for point in points])
+        trajectories = rom.run_batch([self.simulation_at(point) for point in points])
         return [self._judge(*pair) for pair in zip(points, trajectories, strict=True)]
 
     def field_coefficients(self, prediction: Prediction, first: np.ndarray) -> np.ndarray:
@@ -120,18 +123,34 @@ class Predictor:
         """
         trajectory, window = prediction.trajectory, prediction.conditions.window
         if prediction.outputs["strouhal"] and window[0] > trajectory.times[0]:
-            simulation = self._simulate(prediction.conditions)
+            simulation = self.simulation_at(prediction.conditions)
             return simulation.run(initial=first, times=window).coefficients
         return trajectory.coefficients[_places(trajectory.times, window)]
 
-    def _simulate(self, point: Conditions) -> rom.Simulation:
+    def compressed(self, form: str | int) -> tuple["Predictor", Compressed]:
+        """With its tensor in another form: "auto", "off" or a rank, judged on the training runs."""
+        old = self.simulation.model
+        if not self.references:
+            raise InputError("--compress needs a trained model. Use `adrom rom --compress` here")
+        model = rom.create_model(old.name, old.operators, **old.parameters)
+        exact = replace(self, simulation=self.simulation.changed(model=model))
+        points = [
+            replace(self.conditions(run["parameters"]), window=reference.times)
+            for run, reference in zip(self.runs, self.references, strict=True)
+        ]
+        found = rom.compress(
+            [exact.simulation_at(point) for point in points], self.references, form
+        )
+        model = replace(found.model, operators=old.operators)
+        return replace(self, simulation=self.simulation.changed(model=model)), found
+
+    def simulation_at(self, point: Conditions) -> rom.Simulation:
         model, window = self.simulation.model, point.window
         begin = min(self.start.time, window[0])
         amplitudes = tabulate(point.signals, begin, window[-1], len(window))
-        # The step is stable up to the model's own viscosity.
-        dt = self.simulation.dt * (
-            model.nu / point.nu if point.nu and point.nu > model.nu > 0 else 1
-        )
+        dt = self.simulation.dt
+        if point.nu and point.nu > model.nu > 0 and self.simulation.scheme != "exponential-rk4":
+            dt *= model.nu / point.nu  # the step is stable up to the model's own viscosity
         while dt > _INPUT_RESOLUTION * _time_scale(amplitudes):
             dt /= 2  # in halves, since a sweep's members are stepped together if their steps agree
         model = model.with_nu(point.nu) if point.nu and point.nu != model.nu else model

@@ -11,6 +11,7 @@ from adrom.prediction.starts import InitialState, KnownStates
 from adrom.prediction.trust import Coverage, Estimator
 from adrom.support.ownership import require_replaceable
 from rom.archive import Tree, read_archive, write_archive
+from rom.basis.reference import reference_from
 from rom.stepping.saving import simulation_from, simulation_tree
 from rom.tuning.estimates import ErrorLaw, Residual
 
@@ -25,6 +26,7 @@ def save_predictor(path: Path, predictor: Predictor) -> None:
         "case": [to_table(predictor.case)],
         "simulation": simulation_tree(predictor.simulation),
     }
+    tree["references"] = {str(k): asdict(each) for k, each in enumerate(predictor.references)}
     require_replaceable(path)
     write_archive(path, KIND, tree)
 
@@ -37,6 +39,9 @@ def read_predictor(path: Path) -> Predictor:
         "start": (InitialState if "places" in tree["start"] else KnownStates)(**tree["start"]),
         "coverage": Coverage(**tree["coverage"]),
         "estimator": _estimator_from(tree["estimator"]),
+        "references": [
+            reference_from(tree["references"][str(k)]) for k in range(len(tree["runs"]))
+        ],
         "picture": tree["picture"] and Picture(**tree["picture"]),
     }
     return Predictor(**tree | parts)

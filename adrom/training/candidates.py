@@ -17,8 +17,8 @@ from adrom.training.samples import Sample
 from rom.tuning.estimates import split_residual
 from rom.tuning.parameter_space import thinned
 
-_STABLE_STEP = 1.8  # over the fastest rate; RK4's limit is 2.8
-_STEPS_PER_PERIOD = 64
+_STABLE_STEP = 1.5  # over the fastest rate; RK4's limit is 2.8
+_STEPS_PER_PERIOD = 48
 _FIELD_SHARE = 0.05  # of the field's relative error in a score that has forces
 _FAILED = 10.0  # the score of a run that diverges
 
@@ -76,7 +76,7 @@ def create_predictor(shop: Workshop, projection: Projection, choice: Choice) -> 
     inputs = projection.centre_inputs
     return Predictor(
         case=shop.case,
-        simulation=rom.Simulation(model, np.zeros(r), np.array([0.0, dt]), dt, "rk4"),
+        simulation=rom.Simulation(model, np.zeros(r), np.array([0.0, dt]), dt, "exponential-rk4"),
         start=_create_start(shop, projection, operators.mode_mass, choice.start),
         window=points[0].window if shop.case.data else None,
         centre=np.concatenate([np.zeros(r), inputs, np.zeros(len(inputs) - 1)]),
@@ -128,10 +128,10 @@ def _create_start(shop: Workshop, projection: Projection, mass: np.ndarray, kind
 
 
 def _stable_step(model: rom.Model, runs: Sequence[rom.Reference]) -> float:
-    """For RK4 on the training states, up to the model's ν."""
-    fastest = 0.0
+    """For convection on the training states. The scheme takes the viscous term exactly."""
+    fastest, viscous = 0.0, model.nu * model.viscous[:, : model.modes]
     for run in runs:
         driven, picks = model.for_run(run).with_nu(model.nu), thinned(len(run.times), 4)
         for t, a in zip(run.times[picks], run.coefficients[picks], strict=True):
-            fastest = max(fastest, np.abs(np.linalg.eigvals(driven.jacobian(t, a))).max())
-    return _STABLE_STEP / fastest
+            fastest = max(fastest, np.abs(np.linalg.eigvals(driven.jacobian(t, a) - viscous)).max())
+    return _STABLE_STEP / fastest if fastest else np.inf

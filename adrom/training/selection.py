@@ -3,23 +3,27 @@
 import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+import rom
 from adrom.prediction.outputs import OUTPUTS
 from adrom.prediction.predictor import Predictor
 from adrom.support.progress import progress
 from adrom.training.bases import Fields, Projection, Workshop
 from adrom.training.candidates import Choice, Trial, create_predictor, try_on
 from adrom.training.samples import Sample
-from fom.backend.parallel import on_root
+from fom.backend.parallel import from_root, on_root
 from fom.errors import SolverError
+from rom.tuning.compression import Compressed
 from rom.tuning.estimates import fit_error_law
 
 MOST_MODES = 112
 _LADDER = (1 / 8, 1 / 4, 1 / 2, 3 / 4, 1)  # of the most modes
 _MOST_FOLDS = 6
 _NEGLIGIBLE = 1e-4  # a relative error under which the simpler model wins
+_STEP_TOLERANCE = 1e-3  # of a run's spread
 _CLOSURE_GAIN = 0.8  # a closure is tuned on the runs that score it, so it must win clearly
 _EDDY_VISCOSITIES = (0.1, 0.5, 2.5)  # times the largest ν
 
@@ -30,14 +34,13 @@ logger = logging.getLogger("adrom")
 
 @dataclass(frozen=True, eq=False)
 class Selected:
-    """The winner on all the runs, with its trials on runs `held_out` of its basis and `seen`."""
+    """The winner on all the runs, and on rank 0 its trials on runs `held_out` of its basis."""
 
     choice: Choice
     predictor: Predictor
-    projection: Projection
+    compressed: Compressed
     fields: Fields
     held_out: list[Trial]
-    seen: list[Trial]
 
 
 def first_guess(shop: Workshop, samples: Sequence[Sample], modes: int | None) -> Predictor:
@@ -46,7 +49,9 @@ def first_guess(shop: Workshop, samples: Sequence[Sample], modes: int | None) ->
     return create_predictor(shop, shop.project(samples, [], choice.focus, choice.modes)[0], choice)
 
 
-def select(shop: Workshop, samples: Sequence[Sample], modes: int | None) -> Selected:
+def select(
+    shop: Workshop, samples: Sequence[Sample], modes: int | None, compress: str | int
+) -> Selected:
     """Judge each choice on runs held out of its basis, and build the best on all. Collective."""
     most, comm = modes or MOST_MODES, shop.space.comm
     groups = [list(samples[k::_MOST_FOLDS]) for k in range(min(len(samples), _MOST_FOLDS))]
@@ -92,13 +97,30 @@ def select(shop: Workshop, samples: Sequence[Sample], modes: int | None) -> Sele
         if choice.focus not in whole:
             whole = {choice.focus: shop.project(samples, samples, choice.focus, most)}
         projection, fields = whole[choice.focus]
-        predictor = create_predictor(shop, projection, choice)
-        seen = try_on(predictor, projection, samples) if comm.rank == 0 else []
-        if comm.bcast(all(trial.errors["error"] is not None for trial in seen)):
-            trials = ranked[place][1] if comm.rank == 0 else []
-            calibrated = _calibrated(predictor, seen, trials)
-            return Selected(choice, calibrated, projection, fields, trials, seen)
+        trials = ranked[place][1] if ranked else []
+        finish = partial(_finished, shop, projection, choice, trials, compress)
+        if finished := from_root(comm, finish):
+            return Selected(choice, *finished, fields, trials)
     raise SolverError("every ROM diverged on its own training runs. Try a narrower range")
+
+
+def _finished(
+    shop: Workshop, projection: Projection, choice: Choice, unseen: list[Trial], form: str | int
+) -> tuple[Predictor, Compressed] | None:
+    """A choice with its step, its compression and its laws. None if it fails on its own runs."""
+    predictor, samples = create_predictor(shop, projection, choice), list(projection.references)
+    simulations = [predictor.simulation_at(sample.point) for sample in samples]
+    if any(run.diverged for run in rom.run_batch(simulations)):
+        return None
+    dt, scheme, _ = rom.choose_step(simulations, _STEP_TOLERANCE)
+    r = predictor.simulation.model.modes
+    predictor, compressed = replace(
+        predictor,
+        simulation=predictor.simulation.changed(dt=dt, scheme=scheme),
+        runs=[{"parameters": sample.point.parameters, **sample.outputs} for sample in samples],
+        references=[projection.references[sample].truncated(r) for sample in samples],
+    ).compressed(form)
+    return _calibrated(predictor, try_on(predictor, projection, samples), unseen), compressed
 
 
 def mean_score(trials: Sequence[Trial]) -> float:

@@ -7,20 +7,17 @@ import numpy as np
 
 from adrom.prediction.outputs import OUTPUTS, Outputs, interpolated, relative
 from adrom.training.candidates import Trial, differences
-from adrom.training.samples import Sample
 from adrom.training.survey import Survey
 
 _POOR = 0.1  # a relative error that draws a warning though no tolerance was asked for
 _WORTH_A_WORD = 5e-3  # under this, losing to interpolation does not matter
 
 
-def describe_run(sample: Sample) -> dict[str, Any]:
-    return {"parameters": sample.point.parameters, **sample.outputs}
-
-
-def held_out_errors(trial: Trial, samples: Sequence[Sample], names: list[str]) -> dict[str, float]:
+def held_out_errors(
+    trial: Trial, runs: Sequence[dict[str, Any]], names: list[str]
+) -> dict[str, float]:
     """A run's relative errors when it is left out: the ROM's, and plain interpolation's."""
-    others = [describe_run(sample) for sample in samples if sample is not trial.sample]
+    others = [run for run in runs if run["parameters"] != trial.sample.point.parameters]
     point = np.array([[trial.sample.point.parameters[name] for name in names]])
     cheap: Outputs = dict.fromkeys(OUTPUTS)
     cheap |= {k: float(v[0]) for k, v in interpolated(others, names, point).items()}

@@ -1,50 +1,97 @@
 """A run's DNS, modes and ROMs as files for ParaView."""
 
+import logging
 import shutil
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from adrom.prediction.predictor import Prediction, Predictor
 from adrom.report.export_series import FieldSeries, Frames, list_series
+from adrom.report.predicted_series import predicted_series
 from adrom.runs.folder import Folder, RunFolder, as_run
+from adrom.runs.stored_basis import load_modes, load_reduction
 from adrom.support.capacity import require_disk
 from adrom.support.ownership import remove_written, require_replaceable
 from adrom.support.progress import progress
+from adrom.training.folder import TrainingFolder
+from adrom.workflows.predict import Signals, load_predictor, read_signals
 from fom.backend.parallel import from_root, on_root
-from fom.errors import InputError
+from fom.errors import InputError, SolverError
+from fom.problems import create_physics
 from rom.checks import require_count
 
 _FILE_OVERHEAD = 6000  # bytes of one time's HDF5 header and XML
 
+logger = logging.getLogger("adrom")
 
-def run_export(folder: Folder, every: int = 1) -> dict[str, Any]:
+
+def run_export(
+    folder: Folder,
+    every: int = 1,
+    *,
+    parameters: Mapping[str, float] | None = None,
+    inputs: Signals | None = None,
+    t_end: float | None = None,
+) -> dict[str, Any]:
     """Write the fields of all that a run folder holds to its paraview/, alone or on all ranks.
 
     An earlier export is replaced once the new one is whole. Other files there are left alone.
 
     Args:
         every: Keep every so many of the snapshot times, and the last.
+        parameters, inputs, t_end: As for `run_predict`, for one point. With any of them, or for a
+            training folder, the export is that one prediction.
 
     Returns:
-        The XDMF "files", how many "times" the DNS's has, and the "bytes" of the whole export.
+        The XDMF "files", how many "times" the first has, the "bytes" of the whole export, and
+        a prediction's "warnings".
     """
     run = as_run(folder)
     require_count("every", every, 1)
-    if run.record and not run.store.has_mesh:
+    training = TrainingFolder(run.path, run.comm)
+    if not (is_training := training.holds_training()) and run.record and not run.store.has_mesh:
         raise InputError(
             f"{run.path} has a mass matrix but no grid or mesh to show fields on. "
             "Import the data with one"
         )
+    if not (is_training or parameters or inputs or t_end is not None):
+        return _write(run, run.physics.space, list_series(run, every)) | {"warnings": []}
+
+    def predict() -> tuple[Predictor, Prediction]:
+        predictor = load_predictor(run.path)
+        return predictor, predictor.predict([parameters or {}], read_signals(inputs or {}), t_end)[
+            0
+        ]
+
+    predictor, prediction = from_root(run.comm, predict)
+    if prediction.trajectory.diverged:
+        raise SolverError(f"the ROM diverged at t = {prediction.trajectory.diverged_at:g}")
+    case, store = prediction.conditions.case, training.store if is_training else run.store
+    physics = create_physics(case.problem, store.create_domain()) if case.flow else None
+    space = physics.space if physics else store.create_space()
+    if is_training:
+        fields = training.load_fields(predictor, space.rows)[0]
+        modes, lifts = fields.modes, fields.lifts
+    else:
+        modes, lifts = load_modes(run, load_reduction(run), space.rows)
+    series = predicted_series(prediction, modes, lifts, physics, every)
+    for warning in (warnings := [*predictor.warnings, *prediction.warnings]):
+        logger.warning(warning)
+    return _write(run, space, [series]) | {"warnings": warnings}
+
+
+def _write(run: RunFolder, space: Any, series: list[FieldSeries]) -> dict[str, Any]:
     from fom.storage.paraview import DATA, FieldWriter
 
-    target, series = run.path / "paraview", list_series(run, every)
+    target = run.path / "paraview"
     staging, files = target / ".partial", [target / f"{each.name}.xdmf" for each in series]
     with run.locked(".export.lock"):
         on_root(run.comm, lambda: require_replaceable(*files, target / DATA / "mesh.h5"))
         on_root(run.comm, lambda: shutil.rmtree(staging, ignore_errors=True))
         try:
-            writer = FieldWriter(run.physics.space, staging)
-            components = run.physics.space.components
-            on_root(run.comm, lambda: _require_room(run, series, writer.nodes, components))
+            writer = FieldWriter(space, staging)
+            on_root(run.comm, lambda: _require_room(run, series, writer.nodes, space.components))
             for each in series:
                 writer.write(each.name, _with_progress(run, each))
             size = from_root(run.comm, lambda: sum(f.stat().st_size for f in staging.rglob("*.*")))

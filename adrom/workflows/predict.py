@@ -7,6 +7,7 @@ import math
 import re
 import time
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -75,6 +76,7 @@ def run_predict(
     *,
     inputs: Signals | None = None,
     t_end: float | None = None,
+    compress: str | int | None = None,
     out: str | PathLike[str] | None = None,
     report: bool = True,
 ) -> dict[str, Any]:
@@ -85,6 +87,7 @@ def run_predict(
         parameters: By name, one value or several. The others keep the case's.
         against: A DNS to score on, at its own parameters and times.
         inputs: By name, a time signal: a formula, a CSV file, or a pair (times, values).
+        compress: Another form of the tensor than training chose: "auto", "off" or a rank.
         out: The folder for the tables and the page. By default one in predictions/.
         report: Whether to write the page, which takes longer than a few points do.
 
@@ -92,8 +95,27 @@ def run_predict(
         "points", each with "parameters", the outputs, "diverged", "estimates" and "warnings";
         the paths "table", "series" and "report"; "seconds"; and all "warnings".
     """
-    arguments = Path(source), parameters or {}, against, inputs or {}, t_end, out, report
-    summary = from_root(world(), lambda: _predict(*arguments))
+    path = Path(source)
+
+    def predict() -> dict[str, Any]:
+        predictor, home = (
+            _in_form(load_predictor(path), compress),
+            path if path.is_dir() else path.parent,
+        )
+        points, signals, dns = _grid(parameters or {}), read_signals(inputs or {}), None
+        if against is None:
+            conditions = [predictor.conditions(point, signals, t_end) for point in points]
+        elif len(points) > 1 or t_end is not None:
+            raise InputError("--against runs at that DNS's parameters and times: drop the others")
+        else:
+            dns = Against(TrainingFolder(home, SERIAL), predictor, against, points[0], signals)
+            conditions = [dns.sample.point]
+        label = _label(predictor, conditions, [str(against or ""), compress])
+        return _predict(
+            predictor, conditions, dns, Path(out or home / "predictions" / label), report
+        )
+
+    summary = from_root(world(), predict)
     for warning in summary["warnings"]:
         logger.warning(warning)
     return summary
@@ -113,27 +135,22 @@ def read_signals(inputs: Signals) -> Inputs:
     return signals
 
 
+def _in_form(predictor: Predictor, compress: str | int | None) -> Predictor:
+    if compress is None:
+        return predictor
+    predictor, compressed = predictor.compressed(compress)
+    logger.info(str(compressed))
+    return replace(predictor, warnings=[*predictor.warnings, *compressed.warnings])
+
+
 def _predict(
-    source: Path,
-    parameters: Values,
-    against: Folder | None,
-    inputs: Signals,
-    t_end: float | None,
-    out: str | PathLike[str] | None,
+    predictor: Predictor,
+    conditions: list[Conditions],
+    dns: Against | None,
+    folder: Path,
     report: bool,
 ) -> dict[str, Any]:
-    predictor, signals = load_predictor(source), read_signals(inputs)
-    home, points, dns = source if source.is_dir() else source.parent, _grid(parameters), None
-    if against is not None:
-        if len(points) > 1 or t_end is not None:
-            raise InputError("--against runs at that DNS's parameters and times: drop the others")
-        dns = Against(TrainingFolder(home, SERIAL), predictor, against, points[0], signals)
-    conditions = (
-        [dns.sample.point] if dns else [predictor.conditions(p, signals, t_end) for p in points]
-    )
-    folder = Path(out) if out else home / "predictions" / _label(predictor, conditions, against)
     require_free(folder)
-
     began, shown = time.perf_counter(), []
     entries: list[dict[str, Any]] = []
     kept = set(np.linspace(0, len(conditions) - 1, _SHOWN).round().astype(int).tolist())
@@ -183,11 +200,11 @@ def _gathered(entries: list[dict[str, Any]]) -> list[str]:
     return warnings
 
 
-def _label(predictor: Predictor, points: list[Conditions], against: Folder | None) -> str:
+def _label(predictor: Predictor, points: list[Conditions], options: list[Any]) -> str:
     """One folder for each question, so that no answer replaces a different one."""
     first, model = points[0], predictor.simulation.model
     signals = {name: signal.over_time(first.window) for name, signal in first.inputs.items()}
-    question = [[p.parameters for p in points], signals, first.window[-1], str(against or "")]
+    question = [[p.parameters for p in points], signals, first.window[-1], options]
     text = to_json([predictor.identity, model.name, model.modes, model.parameters, question])
     return hashlib.sha256(text.encode()).hexdigest()[:8]
 

@@ -28,6 +28,7 @@ from adrom.workflows.dns import run_dns
 from fom.backend.parallel import SERIAL, from_root, on_root
 from fom.errors import InputError, SolverError, require_positive
 from rom.checks import require_count
+from rom.tuning.compression import require_form
 
 _FIRST_JUDGED = 3  # runs: with fewer, no held-out run lies between two others
 _MOST_RUNS = 1000
@@ -45,6 +46,7 @@ def run_train(
     *,
     given: Sequence[Given] = (),
     modes: int | None = None,
+    compress: str | int | None = None,
     resume: bool = False,
     overwrite: bool = False,
     parameters: Mapping[str, float] | None = None,
@@ -58,16 +60,21 @@ def run_train(
             outputs where there are forces, and otherwise of the field.
         given: Finished runs, each a folder or a pair of one and its parameters' values.
         modes: r. By default it is chosen, up to 112.
+        compress: The form of the tensor: "auto", which is the default, "off" or a rank.
         resume: Continue the training in `out`, with more `runs` if need be.
         parameters: Values for parameters that are not to vary.
         overrides: As for `run_dns`.
 
     Returns:
-        "file", "runs", "ranges", the choices "modes", "model", "focus" and "start",
+        "file", "runs", "ranges", the choices "modes", "model", "focus", "start" and "compression",
+
+        "compression": selected.compressed.summary,
+        "dt": predictor.simulation.dt,
+        "scheme": predictor.simulation.scheme,
         "estimated_error", "tolerance", "met", "seconds" and "warnings".
     """
     began, folder, written = time.perf_counter(), TrainingFolder(out), load_case(case)
-    asked = {"runs": runs, "tolerance": tolerance, "modes": modes}
+    asked = {"runs": runs, "tolerance": tolerance, "modes": modes, "compress": compress}
     options = {key: value for key, value in asked.items() if value is not None}
     _require_valid(options)
     overrides = {key: value for key, value in overrides.items() if value is not None}
@@ -131,7 +138,7 @@ def _grow(
         else:
             if is_judged:
                 logger.info(f"Judging bases and models on each of {count} runs, held out in turn.")
-                selected = select(known.shop, known.samples, modes)
+                selected = select(known.shop, known.samples, modes, options.get("compress", "auto"))
             model = (
                 selected.predictor if is_judged else first_guess(known.shop, known.samples, modes)
             )
@@ -170,22 +177,26 @@ def _finish(
 ) -> dict[str, Any]:
     samples, choice, comm = known.samples, selected.choice, folder.comm
     model: rom.Model = selected.predictor.simulation.model
-    described = [verdict.describe_run(sample) for sample in samples]
+    described = selected.predictor.runs
 
     def judge() -> tuple[list[dict[str, Any]], list[str]]:
         trials = {trial.sample: trial for trial in selected.held_out}
         runs = [
             {"folder": str(sample.run.path), **entry}
-            | {"held_out": verdict.held_out_errors(trials[sample], samples, known.names)}
+            | {"held_out": verdict.held_out_errors(trials[sample], described, known.names)}
             for sample, entry in zip(samples, described, strict=True)
         ]
         return runs, verdict.training_warnings(found, known.names, tolerance, runs)
 
     runs, warnings = from_root(comm, judge)
-    of_runs = all_warnings([sample.run.record.get("dns") or {} for sample in samples])[:1]
-    identity = repr(([sample.snapshots.fingerprint for sample in samples], choice))
+    lasting = all_warnings([sample.run.record.get("dns") or {} for sample in samples])[:1]
+    lasting += selected.compressed.warnings
+    logger.info(str(selected.compressed))
+    identity = repr(
+        ([sample.snapshots.fingerprint for sample in samples], choice, selected.compressed.summary)
+    )
     identity = hashlib.sha256(identity.encode()).hexdigest()
-    predictor = replace(selected.predictor, runs=described, warnings=of_runs, identity=identity)
+    predictor = replace(selected.predictor, warnings=lasting, identity=identity)
     # The model goes last, and names its basis, so that a kill leaves no wrong pair.
     folder.save_fields(predictor, selected.fields, known.shop, samples[0].run.store)
     on_root(comm, lambda: _save_with_picture(TrainingFolder(folder.path, SERIAL), predictor))
@@ -202,7 +213,7 @@ def _finish(
         "estimated_error": float(found.errors.max()),
         "tolerance": tolerance,
         "met": None if tolerance is None else bool(found.errors.max() <= tolerance),
-        "warnings": [*warnings, *of_runs],
+        "warnings": [*warnings, *lasting],
     }
 
 
@@ -218,6 +229,7 @@ def _save_with_picture(folder: TrainingFolder, predictor: Predictor) -> None:
 def _require_valid(options: dict[str, Any]) -> None:
     require_count("runs", options.get("runs", 2), 2, _MOST_RUNS)
     require_count("modes", options.get("modes", 1), 1, 400)
+    require_form(options.get("compress", "auto"))
     require_positive(tolerance=options.get("tolerance", 1.0))
 
 

@@ -5,20 +5,28 @@ from typing import Any
 
 import adrom
 from adrom.cli.flags import (
+    add_conditions,
     add_folder,
+    by_name,
 )
 from adrom.cli.outcome import Outcome
 
-PURPOSE = "the DNS, modes and ROMs for ParaView, alone or under mpiexec"
+PURPOSE = "the DNS, modes and ROMs, or a prediction, for ParaView, alone or under mpiexec"
 
 
 def add_flags(command: argparse.ArgumentParser) -> None:
     add_folder(command)
+    add_conditions(command)
     command.add_argument(
         "--every", type=int, default=1, metavar="N", help="keep every Nth time, and the last"
     )
 
 
-def execute(**options: Any) -> Outcome:
-    summary = adrom.run_export(**options)
+def execute(parameters: list[Any], inputs: list[Any], **options: Any) -> Outcome:
+    from fom.errors import InputError
+
+    if any(len(values) > 1 for _, values in parameters):
+        raise InputError("an export holds one point: give each --param one value")
+    point = {name: values[0] for name, values in by_name(parameters).items()}
+    summary = adrom.run_export(parameters=point, inputs=by_name(inputs), **options)
     return Outcome(summary, "\n".join(["Open in ParaView:", *summary["files"]]))

@@ -29,6 +29,7 @@ def add_flags(command: argparse.ArgumentParser) -> None:
     )
     add("--tolerance", type=float, metavar="E", help="stop at this estimated relative error")
     add("--modes", type=int, metavar="R", help="modes of the ROM (default: chosen, up to 112)")
+    add("--compress", help="the tensor: auto (default), off, or a rank")
     add(
         "--with",
         dest="given",
