@@ -111,8 +111,7 @@ def _on_nodes(
     points, is_cloud = points[:, axes], not cells.dimension
     if is_cloud:
         distinct = np.unique(first)
-        if len(distinct) <= len(axes) + 1:
-            raise InputError(f"there are {len(distinct)} points, too few for a {len(axes)}D field")
+        _require_volume(points[distinct])
         shape, nodes = cells_for(points[distinct])
         blocks = [(shape, distinct[nodes])]
     if any({shape for shape, _ in blocks} <= kinds for kinds in _LAGRANGE):
@@ -221,7 +220,8 @@ def _spanned(points: np.ndarray) -> np.ndarray:
 
 def _first_copies(points: np.ndarray) -> np.ndarray:
     """For each point, the first at its place: parallel writers repeat those that ranks share."""
-    pairs = KDTree(points).query_pairs(_COINCIDENT * np.ptp(points), output_type="ndarray")
+    distance = max(_COINCIDENT * np.ptp(points, axis=0).max(), 4 * np.spacing(abs(points).max()))
+    pairs = KDTree(points).query_pairs(distance, output_type="ndarray")
     return image_classes([(pairs[:, 0], pairs[:, 1])], len(points))
 
 
@@ -264,6 +264,15 @@ def _require_sites(data: Dataset, cells: Cells, point_count: int, sites: int) ->
     if sites != expected:
         raise InputError(
             f"'{data.field}' has {sites} values, and the mesh {expected} {kind}. Give its own mesh"
+        )
+
+
+def _require_volume(points: np.ndarray) -> None:
+    extents = np.linalg.svd((points - points.mean(axis=0)) / np.ptp(points, axis=0), False, False)
+    if len(points) <= points.shape[1] or extents[-1] < 1e-4 * extents[0]:
+        raise InputError(
+            f"the {len(points)} points lie on a slanted line or plane. Turn it so that it lies "
+            "along the axes"
         )
 
 

@@ -19,7 +19,7 @@ from fom.given.outline import Outline
 from fom.given.periodicity import find_seams
 from fom.given.pressure import pressure_load
 from fom.given.problem import GivenData
-from fom.given.verdict import Verdict
+from fom.given.verdict import MAY_BE_PRESCRIBED, Verdict
 from fom.spaces.space import Space
 from fom.storage.store import Snapshots
 
@@ -117,7 +117,7 @@ class BoundaryWatch:
         is_open = is_moving.any(axis=1) & ~seams.mask
         verdict = Verdict(outline, history, is_moving, is_velocity=self._is_velocity(problem))
         for piece in self._declared:
-            verdict.take_declared(piece)
+            verdict.take_declared(replace(piece, is_exact=self._known.is_exact))
         is_open &= ~is_declared
         openings = self._open_pieces(is_open)
         if drives.dirichlet is None and self._known.constrained is None and self._known.is_exact:
@@ -126,6 +126,11 @@ class BoundaryWatch:
                     by_pressure = drives.pressure_drop is not None
                     verdict.judge(name and _identifier(name), mask, by_pressure)
         motion = verdict.motion(snapshots)
+        if motion.amplitudes and not self._known.is_exact:
+            verdict.warnings.append(
+                "The file has no values on the boundary, so the inputs are estimates from the "
+                "flow beside it, and tell a ROM part of its answer. Save the boundary's values."
+            )
 
         dirichlet = history.steady_values(
             self._candidates & ~outline.scatter(seams.mask & ~outline.is_corner)
@@ -155,9 +160,16 @@ class BoundaryWatch:
         )
         is_centred = self.needs_centring(dirichlet) or is_fed
         is_centred |= bool(motion.amplitudes) and self._dimension > 1
-        return Findings(
-            arrays, found, seams.axes, is_centred, verdict.unmodelled, notes, verdict.warnings
-        )
+        unmodelled = sum(int(rows.sum()) for rows in verdict.left_free.values())
+        if not self._known.is_exact and not motion.amplitudes:  # any of them may be prescribed
+            unmodelled += int(is_moving[is_open].sum())
+        # To a learned model, which is all that there is with no ν, such an inflow is a state.
+        warnings = verdict.warnings + [
+            verdict.warning_of(advice)
+            for advice in verdict.left_free
+            if problem.nu is not None or advice != MAY_BE_PRESCRIBED
+        ]
+        return Findings(arrays, found, seams.axes, is_centred, unmodelled, notes, warnings)
 
     def _is_velocity(self, problem: GivenData) -> bool:
         """On a line, only a viscosity says that the field carries itself."""

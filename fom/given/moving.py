@@ -10,16 +10,21 @@ from fom.given.history import SKETCHES
 
 MOST_SHAPES = SKETCHES - 2
 _NEGLIGIBLE = 1e-4  # of the first singular value: what files with five digits leave
+_MINOR = 0.1
 _GAP = 1e-3  # between singular values: prescribed shapes end abruptly, and a flow's own fade away
 _MOST_GUESSED = 4
 
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    """A part of the outline. `rows` (nodes, components) is True where its values move."""
+    """A part of the outline. `rows` (nodes, components) is True where its values move.
+
+    Of values that are estimates, only the large shapes count.
+    """
 
     name: str | None
     rows: np.ndarray
+    is_exact: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +44,12 @@ class Motion:
     places: dict[str, Piece]
 
 
-def shape_count(sketch: np.ndarray, tolerance: float) -> int:
+def shape_count(sketch: np.ndarray, tolerance: float, is_exact: bool = True) -> int:
     """The rank of some rows' sketch (rows, SKETCHES), in which values have this round-off."""
     sizes = np.linalg.svd(sketch, compute_uv=False)
-    floor = max(_NEGLIGIBLE * sizes[0], 0.1 * tolerance * np.sqrt(sketch.size))
+    floor = max(
+        (_NEGLIGIBLE if is_exact else _MINOR) * sizes[0], 0.1 * tolerance * np.sqrt(sketch.size)
+    )
     return max(1, int(np.sum(sizes > floor)))
 
 
@@ -66,10 +73,10 @@ def trace(
     pieces: list[Piece], sketch: np.ndarray, tolerance: float, snapshots: Iterable[np.ndarray]
 ) -> list[tuple[np.ndarray, np.ndarray]]:
     """Each piece's orthonormal shapes (rows, k), and the snapshots' coefficients (times, k)."""
-    bases = [
-        np.linalg.svd(part, full_matrices=False)[0][:, : shape_count(part, tolerance)]
-        for part in (sketch[piece.rows] for piece in pieces)
-    ]
+    bases = []
+    for piece in pieces:
+        count = shape_count(sketch[piece.rows], tolerance, piece.is_exact)
+        bases.append(np.linalg.svd(sketch[piece.rows], full_matrices=False)[0][:, :count])
     paired = list(zip(pieces, bases, strict=True))
     series = [[values[piece.rows] @ basis for piece, basis in paired] for values in snapshots]
     return [(basis, np.array([each[i] for each in series])) for i, basis in enumerate(bases)]

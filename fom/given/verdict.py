@@ -19,6 +19,7 @@ from fom.given.moving import (
 from fom.given.outline import Outline, unit
 from fom.storage.store import Snapshots
 
+MAY_BE_PRESCRIBED = "If they are prescribed, name the place with --dirichlet"
 _ONE_WAY = 0.5  # of a flux's root mean square: a larger mean makes an inflow or an outflow
 _CROSSING = 0.1  # of the speed along a piece: with less flow through it, it is a wall
 _FAINT = 0.1  # of the field's largest fluctuation: an inflow's noise, or its echo of the flow
@@ -40,7 +41,7 @@ class Verdict:
         self._field_peak = history.largest(np.einsum("ik,ik->i", sketch, sketch)) ** 0.5
         self._driven: list[Piece] = []
         self._is_taken = np.zeros_like(is_moving)
-        self.unmodelled = 0
+        self.left_free: dict[str, np.ndarray] = {}  # the rows to which each advice applies
         self.notes: list[str] = []
         self.warnings: list[str] = []
 
@@ -48,8 +49,8 @@ class Verdict:
         rows = piece.rows & self._is_moving & ~self._is_taken
         nodes = rows.any(axis=1)
         for mask in [nodes] if piece.name and nodes.any() else self._outline.pieces(nodes):
-            part = Piece(piece.name, rows & mask[:, None])
-            if shape_count(self._sketch[part.rows], self._tolerance) <= MOST_SHAPES:
+            part = replace(piece, rows=rows & mask[:, None])
+            if shape_count(self._sketch[part.rows], self._tolerance, part.is_exact) <= MOST_SHAPES:
                 self._drive(part)
             else:
                 self._warn(part, f"They have over {MOST_SHAPES} shapes, too many for inputs")
@@ -70,7 +71,7 @@ class Verdict:
         elif is_point or (
             direction < 0 and np.linalg.norm(sketch, axis=1).max() > _FAINT * self._field_peak
         ):
-            self._warn(piece, "If they are prescribed, name the place with --dirichlet")
+            self._warn(piece, MAY_BE_PRESCRIBED)
 
     def direction(self, mask: np.ndarray) -> int:
         """1 for an outflow, −1 for an inflow, and 0 for neither."""
@@ -117,12 +118,15 @@ class Verdict:
         self._is_taken |= piece.rows
 
     def _warn(self, piece: Piece, advice: str) -> None:
-        count, place = int(piece.rows.sum()), self._outline.describe(piece.rows.any(axis=1))
-        self.unmodelled += count
-        self.warnings.append(
-            f"{count} of {piece.rows.size} boundary values change in time {place}, by up to "
-            f"{self._change[piece.rows].max():.3g}. The ROM leaves them free, which suits an "
-            f"outflow but not a prescribed value. {advice}."
+        self.left_free[advice] = self.left_free.get(advice, False) | piece.rows
+
+    def warning_of(self, advice: str) -> str:
+        rows = self.left_free[advice]
+        return (
+            f"{rows.sum()} of {rows.size} boundary values change in time "
+            f"{self._outline.describe(rows.any(axis=1))}, by up to {self._change[rows].max():.3g}. "
+            f"The ROM leaves them free, which suits an outflow but not a prescribed value. "
+            f"{advice}."
         )
 
 

@@ -32,7 +32,7 @@ class Layer:
         """For each point, the one at its place on the low plane, if all have one."""
         low = np.flatnonzero(self.is_low)
         distances, nearest = KDTree(plane_points[low]).query(plane_points)
-        return low[nearest] if distances.max() <= 1e-9 * np.ptp(plane_points) else None
+        return low[nearest] if distances.max() <= 1e-9 * np.ptp(plane_points, 0).max() else None
 
     def floor(self, faces: Faces) -> tuple[Blocks, np.ndarray]:
         """The faces on the low plane as 2D cells, and the cell that each belongs to."""

@@ -86,6 +86,13 @@ def test_a_cloud_has_the_weights_of_its_points_or_its_own(imported, dimension):
     assert_is_linear(imported(linear(points), points, volumes=volumes)[1], volumes.sum())
 
 
+def test_a_cloud_may_lie_far_from_the_origin_but_not_on_a_slant(imported):
+    points = np.random.default_rng(0).uniform(0, 1e-2, (400, 2))
+    assert imported(linear(points), points + np.array([5e5, 4e6]))[0]["dofs"] == 800
+    with pytest.raises(InputError, match="slanted"):
+        imported(linear(points), np.column_stack([points, points.sum(axis=1)]))
+
+
 def test_a_mask_is_a_hole_and_a_gap_is_filled_with_a_warning(imported):
     points, _ = grid(*[np.linspace(0, 1, 11)] * 2)
     values = linear(points)

@@ -86,6 +86,15 @@ def test_a_pulsing_inlet_is_an_input_and_its_outlet_is_free(cases, tmp_path):
     np.testing.assert_allclose(inflow, 2 + np.sin(2 * np.pi * times), atol=1e-5)
 
 
+def test_a_lid_with_no_values_of_its_own_is_an_estimate(cases, tmp_path):
+    steps = cases / "cavity/VTK/cavity_*/internal.vtu"
+    summary, run = imported(steps, tmp_path, dirichlet="lid:y=1")
+    assert summary["inputs"] == ["lid"] and "estimates" in summary["warnings"][0]
+    times = stored(run)[0]
+    lid = run.case.problem.amplitudes()[0].over_time(times)
+    assert np.corrcoef(lid, np.sin(np.pi * times))[0, 1] > 0.98
+
+
 def test_cyclic_patches_other_fields_and_the_first_time(cases, tmp_path):
     assert imported(cases / "cyclic", tmp_path)[0]["periodic_axes"] == "x"
     summary, _ = imported(cases / "decomposed", tmp_path, field="p")
