@@ -16,7 +16,7 @@ from fom.given.moving import (
     Piece,
 )
 from fom.given.outline import Outline
-from fom.given.periodicity import find_seams
+from fom.given.periodicity import Seams, find_seams
 from fom.given.pressure import pressure_load
 from fom.given.problem import GivenData
 from fom.given.verdict import MAY_BE_PRESCRIBED, Verdict
@@ -146,8 +146,7 @@ class BoundaryWatch:
             notes.append(f"The field is periodic in {' and '.join(seams.axes)}.")
         free = [mask for _, mask in openings if not is_driven[mask].any()]
         if drives.pressure_drop is not None:
-            ends = [mask for mask in free if verdict.is_crossed(mask)]
-            arrays["pressure"], note = pressure_load(space, outline, seams.axes, self._inlet, ends)
+            arrays["pressure"], note = self._pressure(seams, verdict, free)
             notes.append(note)
         is_fed = self._dimension > 1 and any(verdict.direction(mask) < 0 for mask in free)
         times = tuple(snapshots.times.tolist()) if motion.amplitudes else ()
@@ -170,6 +169,20 @@ class BoundaryWatch:
             if problem.nu is not None or advice != MAY_BE_PRESCRIBED
         ]
         return Findings(arrays, found, seams.axes, is_centred, unmodelled, notes, warnings)
+
+    def _pressure(
+        self, seams: Seams, verdict: Verdict, free: list[np.ndarray]
+    ) -> tuple[np.ndarray, str]:
+        """Of several periodic axes, a drop is along the one with the most flow."""
+        outline, history = self._outline, self.history
+        values = np.dstack([outline.gather(history.mean), outline.gather(history.sketch)])
+        flows = {
+            name: abs(values[low, "xyz".index(name)].mean(axis=0)).sum()
+            for name, (low, _) in seams.pairs.items()
+        }
+        axes = "".join(sorted(flows, key=lambda name: -flows[name]))
+        ends = [mask for mask in free if verdict.is_crossed(mask)]
+        return pressure_load(self._space, outline, axes, self._inlet, ends)
 
     def _is_velocity(self, problem: GivenData) -> bool:
         """On a line, only a viscosity says that the field carries itself."""

@@ -14,10 +14,11 @@ def pressure_load(
 ) -> tuple[np.ndarray, str]:
     """(rows,) and a sentence on where it acts. `inlet` and the open `ends` mask the outline.
 
-    The load is −(∇p, v) for a smooth p. That equals the push on the inlet where v is free of
-    divergence, and errs far less where another program's fields are only nearly so.
+    The first `periodic` axis serves where there are neither. The load is −(∇p, v) for a smooth p.
+    That equals the push on the inlet where v is free of divergence, and errs far less where
+    another program's fields are only nearly so.
     """
-    for name in periodic:
+    for name in periodic if inlet is not None or not ends else ():
         along = outline.points[:, (axis := "xyz".index(name))]
         if inlet is None or np.ptp(along[inlet]) <= 1e-6 * np.ptp(along):
             sign = 1 if inlet is None or along[inlet][0] < along.mean() else -1

@@ -50,6 +50,16 @@ def test_each_way_to_state_a_drive_makes_the_rom_follow(imported, drive):
     assert galerkin_error(run) < 5e-3
 
 
+@pytest.mark.parametrize("periodic", [None, "x"])
+def test_a_pressure_drop_is_along_the_flow_and_not_along_the_span(tmp_path, periodic):
+    u = np.zeros((len(T), 3, len(Y), 3, 3))
+    u[..., 2] = womersley()[:, :3, :, None]
+    np.savez(tmp_path / "a.npz", t=T, x=X[:3], y=Y, z=X[:3], u=u)
+    flags = {"axes": "txyzc", "pressure_drop": "sin(3*t)", "periodic": periodic}
+    adrom.run_import(tmp_path / "a.npz", tmp_path / "run", NU, **flags)
+    assert galerkin_error(tmp_path / "run") < 5e-3
+
+
 def test_without_its_drive_the_rom_is_wrong_and_says_so(imported):
     _, run = imported(womersley())
     assert galerkin_error(run) > 0.5
