@@ -140,8 +140,9 @@ class Training:
         parts = []
         for index, third in enumerate(_thirds(run)):
             length = max(2, len(third) // 2)
+            last = len(run.times) - length
             starts = np.linspace(third[0], third[-1] + 1 - length, _STARTS_IN_THIRD).astype(int)
-            parts += [(index, slice(at, at + length)) for at in np.unique(starts.clip(0))]
+            parts += [(index, slice(at, at + length)) for at in np.unique(starts.clip(0, last))]
         return parts
 
     @cached_property

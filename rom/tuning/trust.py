@@ -115,5 +115,5 @@ def _repeats(runs: Sequence[Reference]) -> bool:
         spreads = time_spread(run.times, run.coefficients)
         signal = run.coefficients[:, spreads.argmax()]
         signal = signal - time_mean(run.times, signal)
-        crossings += np.count_nonzero(np.diff(signal[np.abs(signal) > spreads.max() / 2] > 0))
+        crossings += int(np.count_nonzero(np.diff(signal[np.abs(signal) > spreads.max() / 2] > 0)))
     return crossings >= 4

@@ -126,7 +126,7 @@ def test_too_short_a_window_is_said_by_compare_and_by_auto(imported):
 
 
 def test_a_fit_to_noise_is_not_passed_off_as_a_forecast(imported):
-    times = np.arange(24.0)
+    times = 0.1 * np.arange(24)
     run = imported(times, np.sin(np.pi * X) * np.random.default_rng(0).normal(size=(24, len(X))))
     assert "held out" in adrom.run_rom(run, "dmd", 6).summary["warnings"][0]
 

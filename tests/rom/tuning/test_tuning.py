@@ -155,3 +155,10 @@ def test_search_finds_a_minimum_beside_a_cliff(dimensions):
 
     minimise(scores_of, dimensions)
     assert min(tried) < 5e-3
+
+
+@pytest.mark.parametrize("count", [3, 4, 5])
+def test_statistics_take_the_fewest_snapshots_that_tuning_does(count):
+    run = made_by(rom.galerkin(OPERATORS)).at(slice(count))
+    training = rom.Training(OPERATORS, [run], 1e-3, "rk4", "statistics")
+    assert all(np.isfinite(tuned.score) for tuned in rom.rank_closures(training, ["g", "dmd"]))
