@@ -9,7 +9,7 @@ from adrom.runs.folder import RunFolder
 from rom.tuning.equation import EquationCheck, Remedy, check_equation
 
 _LARGE = 0.2  # another discretisation of the same equation stays below this
-_COLLOCATED = 0.25  # on a coarse mesh the pressure does not quite drop out of values on cells
+_COLLOCATED = 0.35  # on a coarse mesh the pressure does not quite drop out of values on cells
 _NOTICEABLE = 0.05  # enough where one wrong number explains it
 _EXPLAINED, _FULLY_EXPLAINED = 0.4, 0.25  # what a remedy may leave of a large and a small mismatch
 _WRONG_FACTOR = 1.25

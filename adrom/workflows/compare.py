@@ -24,7 +24,7 @@ from fom.errors import InputError, SolverError
 from rom.basis.weights import time_mean
 from rom.checks import require_count, require_known
 from rom.tuning.error_against_dns import at_snapshots, score
-from rom.tuning.trust import held_out_warnings, score_warnings, shortness_warnings
+from rom.tuning.trust import held_out_warnings, score_warnings, shortness_warnings, upset_warnings
 
 _WHERE = {
     "against": "on the unseen run",
@@ -196,7 +196,10 @@ def _winner_warnings(summary: dict[str, Any]) -> list[str]:
         return ["every closure diverged on the training data"]
     if best["diverged"]:
         return [f"the first-ranked '{best['model']}' diverged {where}"]
-    return list(score_warnings(best["model"], summary | best, summary["objective"], where))
+    warnings = list(score_warnings(best["model"], summary | best, summary["objective"], where))
+    if summary["objective"] == "trajectory" and summary["scored_on"] != "training":
+        warnings += upset_warnings(summary["models"], where)
+    return warnings
 
 
 def _scoring_data(

@@ -207,10 +207,11 @@ def _forces(run: RunFolder, reduction: Reduction, trajectory: rom.Trajectory) ->
     if not reduction.operators.outputs or trajectory.diverged:
         return {}
     times = trajectory.times
-    start = reduction.train_end if times[-1] > reduction.train_end + 1e-9 else times[0]
+    slack = 1e-9 * (times[-1] - times[0])
+    start = reduction.train_end if times[-1] > reduction.train_end + slack else times[0]
 
     def summarise(series: dict[str, np.ndarray]) -> dict[str, Any]:
-        kept = (series["time"] >= start) & (series["time"] <= times[-1] + 1e-9)
+        kept = (series["time"] >= start - slack) & (series["time"] <= times[-1] + slack)
         return (
             run.case.problem.summarise({k: v[kept] for k, v in series.items()})
             if kept.sum() > 1

@@ -1,6 +1,7 @@
 """What to tell a user of a ROM's scores."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ _NEAR_THE_MEAN = 0.7  # from here on, a ROM explains less than half of the DNS's
 _ENERGY_FACTOR = 2.0
 _FEW_SNAPSHOTS = 15  # five in each held-out third
 _UNFORESEEN, _DISAGREEMENT = 0.1, 0.5  # of the DNS's spread
-_TIE = 1.05
+_TIE, _UPSET = 1.05, 1.5
 
 
 def score_warnings(
@@ -49,6 +50,20 @@ def score_warnings(
                 f"'{name}' has {ratio:.3g} times the DNS's fluctuation energy {where}. Try the "
                 "other models with `adrom compare`, or more modes"
             )
+
+
+def upset_warnings(entries: Sequence[Mapping[str, Any]], where: str) -> Iterator[str]:
+    """Of a first-ranked model that another beats by far on unseen data."""
+    first, other = (
+        entries[0],
+        min(entries, key=lambda each: np.nan_to_num(each["error"], nan=np.inf)),
+    )
+    if first["relative_error"] > _UNFORESEEN and first["error"] > _UPSET * other["error"]:
+        yield (
+            f"the first-ranked '{first['model']}' has {first['error'] / other['error']:.2g} times "
+            f"the error of '{other['model']}' {where}, which is unlike the training data. Train "
+            "on more like it, or name the model with --model"
+        )
 
 
 def held_out_warnings(tuned: Tuned, training: Training) -> Iterator[str]:
