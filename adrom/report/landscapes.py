@@ -20,7 +20,7 @@ def landscape_plot(ranking: dict[str, Any]) -> Iterator[Plot]:
         return
     rows = -(-len(entries) // _COLUMNS)
     figure = create_figure(2.5 * rows)
-    panels = figure.subplots(rows, _COLUMNS, squeeze=False).ravel()
+    panels = figure.subplots(rows, min(_COLUMNS, len(entries)), squeeze=False).ravel()
     best = max(ranking["models"][0]["training_error"], 1e-300)
     norm = LogNorm(1, 4, clip=True)
     for axes, entry in zip(panels, entries, strict=False):

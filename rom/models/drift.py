@@ -38,7 +38,7 @@ def without_drift(
         size = 1 / scaling[0, 0]
         damping = (ridge + least / size**2) * (size * duration / travel) ** 2
         normal = products[1:, 1:] + damping * np.eye(len(products) - 1)
-        step = np.linalg.solve(normal, products[1:, 0]).reshape(rows, -1) @ terms
+        step = np.linalg.lstsq(normal, products[1:, 0])[0].reshape(rows, -1) @ terms
         model = replace(model, linear=model.linear + np.pad(step, ((0, r - rows), (0, 0))))
     return best
 
@@ -49,10 +49,8 @@ def _products(model: Model, run: Reference, rows: int, terms: np.ndarray) -> np.
     path, misses = shoot_from_snapshots(model, run, inputs)
     x = with_inputs(path, inputs)
     pairs = (model.quadratic + model.quadratic.swapaxes(1, 2))[:, :r]
-    flows, slopes = (
-        np.tile(np.eye(r), (len(gaps), 1, 1)),
-        np.zeros((len(gaps), r, rows, len(terms))),
-    )
+    flows = np.tile(np.eye(r), (len(gaps), 1, 1))
+    slopes = np.zeros((len(gaps), r, rows, len(terms)))
     for middle in (x[:-1] + x[1:])[::-1] / 2:
         jacobians = linear_part(model, run)[:, :r] + np.tensordot(middle, pairs, (1, 2))
         half = _exponential(jacobians * gaps / (2 * PIECES))
@@ -77,14 +75,12 @@ def _forecast_products(
             rows.append(flows[at] @ rows[-1])
             rows[-1][:, r:] += columns[at]
             at += 1
-        table = (np.sqrt(gaps[[start, *range(start, at)]])[:, None, None] * rows).reshape(
-            len(rows) * r, -1
-        )
+        factors = np.sqrt(gaps[[start, *range(start, at)]])
+        table = np.vstack(factors[:, None, None] * rows)
         products, start = table.T @ table, at
         if np.isfinite(products).all():
-            products[r:, r:] -= products[r:, :r] @ np.linalg.solve(
-                products[:r, :r], products[:r, r:]
-            )
+            starts = np.linalg.lstsq(products[:r, :r], products[:r, r:])[0]
+            products[r:, r:] -= products[r:, :r] @ starts
         yield products[r:, r:]
 
 

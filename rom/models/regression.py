@@ -9,6 +9,8 @@ import numpy as np
 
 from rom.models.model import Model
 
+_ROUND_OFF = 1e-14  # of the normal matrix: a smaller ridge would not keep it positive definite
+
 
 @dataclass(frozen=True, eq=False)
 class Terms:
@@ -52,6 +54,7 @@ class Terms:
 
         n, q = len(self.scaling), self.interacting
         ridges = np.where(np.arange(len(normal)) < n, ridge, quadratic_ridge)
+        ridges = np.maximum(ridges, _ROUND_OFF * np.trace(normal))
         # Through the factor, the inverse stays positive definite at the smallest ridge.
         root = np.linalg.inv(np.linalg.cholesky(normal + np.diag(ridges)))
         solution = root.T @ (root @ moments)

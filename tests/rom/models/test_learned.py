@@ -157,3 +157,18 @@ def test_a_saved_learned_model_still_refuses_another_nu(tmp_path):
     assert not rom.load_model(tmp_path / "m.h5").run(nu=0.1).diverged
     with pytest.raises(rom.InputError, match="knows no nu"):
         rom.load_model(tmp_path / "m.h5").run(nu=0.2)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_any_data_and_ridge_give_a_finite_model(seed):
+    random = np.random.default_rng(seed)
+    count, r = random.integers(2, 25), random.integers(1, 7)
+    times = np.cumsum(10 ** random.uniform(-4 * (seed % 2), 0, count))
+    states = random.standard_cauchy((count, r)) * 10 ** random.uniform(-8, 3, r)
+    data, ridge = (
+        [rom.Reference(times, states, np.zeros(count), None)],
+        10 ** random.uniform(-20, 0),
+    )
+    for name, more in (("dmd", {}), ("opinf", {"quadratic_ridge": ridge})):
+        model = rom.create_model(name, bare(r), data, ridge=ridge, refine=1, **more)
+        assert np.isfinite(model.linear).all() and np.isfinite(model.quadratic).all()
