@@ -32,6 +32,6 @@ def ripple_warnings(run: RunFolder, share: float) -> list[str]:
     elif flow.mesh not in BUILT_IN_MESHES:
         cure = f"Try cells {factor:.1f} times smaller"
     return [
-        f"The mesh is too coarse for this flow: ripples at the scale of its cells are {share:.0%} "
-        f"of the velocity's variation, and a resolved run has under {_TOO_COARSE:.0%}. {cure}"
+        f"The mesh is too coarse for this flow: ripples at the scale of its cells measure "
+        f"{share:.2g} of the velocity's variation, and the limit is {_TOO_COARSE}. {cure}"
     ]

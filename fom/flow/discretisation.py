@@ -37,6 +37,8 @@ class Discretisation:
     def __init__(self, flow: Flow, domain: Domain) -> None:
         self.flow = flow
         self.operators = operators = Operators(domain)
+        operators.velocity.skew_symmetric = flow.is_skew_symmetric
+        operators.velocity.grad_div = flow.grad_div
         self.constraints = Constraints(operators, flow.boundaries)
         outflow = operators.velocity.V, self.constraints.outflow_facets
         self._backflow = Backflow(*outflow) if flow.damp_backflow else None

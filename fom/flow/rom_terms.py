@@ -18,8 +18,6 @@ class FlowPhysics:
     def __init__(self, discretisation: Discretisation) -> None:
         self._problem, self._operators = discretisation, discretisation.operators
         self.space = self._operators.velocity
-        self.space.skew_symmetric = discretisation.flow.is_skew_symmetric
-        self.space.grad_div = discretisation.flow.grad_div
         self._no_velocity = np.zeros(self._operators.velocity_size)
         self._no_pressure = np.zeros(self._operators.pressure_size)
         self._last_filter: tuple[float, Callable[[np.ndarray], np.ndarray]] | None = None
@@ -80,14 +78,32 @@ class FlowPhysics:
         load = (
             operators.mass @ problem.body_force.at(t) - problem.transport(u)[0] - self._viscous @ u
         )
-        h = 1e-6 * max(1.0, abs(t))
-        before = max(t - h, 0.0)  # formulas need not be defined before the start
-        change = problem.boundary_data.at(t + h) - problem.boundary_data.at(before)
-        _, p = self._projector.solve(load, change / (t + h - before), self._no_pressure)
+        _, p = self._projector.solve(load, self._boundary_rate(t), self._no_pressure)
         function = dolfinx.fem.Function(operators.pressure.V, name="pressure")
         function.x.array[: operators.pressure_size] = p
         function.x.scatter_forward()
         return function
+
+    def _boundary_rate(self, t: float) -> np.ndarray:
+        """∂g/∂t on the side of t where it is less, which keeps a jump or the start out of it."""
+        span = t or self._operators.length**2 / self._problem.flow.nu
+        shortest = (1e-11 if t else 1e-30) * span
+        sides = [
+            self._one_sided_rate(t, h, 1e-6 * span) for h in (shortest, -shortest)[: 1 + (t > 0)]
+        ]
+        return min(sides, key=lambda rate: self._operators.dot(rate, rate))
+
+    def _one_sided_rate(self, t: float, h: float, longest: float) -> np.ndarray:
+        """The difference grows until round-off no longer shows, as nothing tells the time scale."""
+        at, dot = self._problem.boundary_data.at, self._operators.dot
+        rate = self._no_velocity
+        while abs(h) <= longest:
+            near, far, earlier = t + h, t + 2 * h, rate
+            rate = (at(far) - at(near)) / (far - near)
+            if dot(rate - earlier, rate - earlier) < 1e-10 * dot(rate, rate):
+                break
+            h *= 7
+        return rate
 
     @cached_property
     def _projector(self) -> StokesSolver:

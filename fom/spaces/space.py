@@ -22,7 +22,7 @@ class Space:
     This class is the `rom.Discretisation` of every problem.
 
     Attributes:
-        skew_symmetric, grad_div: The weak form that a ROM projects. A flow's physics sets them.
+        skew_symmetric, grad_div: The weak form that a ROM projects. A flow sets them.
     """
 
     skew_symmetric: bool = False

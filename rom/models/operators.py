@@ -195,10 +195,10 @@ def project_convection(
             points = slice(start, start + stride)
             products = slopes[points] @ values[points, :, :size]  # (q, c k, j)
             tensor += products.reshape(-1, size**2).T @ weighted[points].reshape(-1, len(tests))
-    tensor = tensor.reshape(size, size, len(tests)).transpose(2, 1, 0)
+    local = tensor.reshape(size, size, len(tests)).transpose(2, 1, 0)
     if is_skew_symmetric(discretisation):
-        tensor = tensor + _skew_terms(discretisation, block, tests, size)
-    return total(discretisation, np.ascontiguousarray(tensor))
+        local = local + _skew_terms(discretisation, block, tests, size)
+    return total(discretisation, np.ascontiguousarray(local))
 
 
 def skew_quadrature(discretisation: Any, block: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:

@@ -1,4 +1,6 @@
-"""What `run_dns` takes besides a case."""
+"""The parameters that `run_dns` takes, and the warnings that it gives."""
+
+import re
 
 import pytest
 
@@ -41,3 +43,11 @@ def test_parameters_are_recorded_and_kept_on_resuming(case, tmp_path):
     assert adrom.RunFolder(out).case.flow.nu == 0.05
     with pytest.raises(InputError, match="use --param re="):
         adrom.run_dns(case, tmp_path / "other", nu=0.1)
+
+
+def test_a_coarse_mesh_gives_a_warning_whose_advice_removes_it(tmp_path, caplog):
+    settings = {"t_end": 0.2, "snapshots": 3, "overwrite": True}
+    (warning,) = adrom.run_dns("burgers", tmp_path, cells=64, **settings)["warnings"]
+    assert warning in caplog.text
+    cells = int(re.search(r"--cells (\d+)", warning)[1])
+    assert adrom.run_dns("burgers", tmp_path, cells=cells, dt="auto", **settings)["warnings"] == []
