@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from fom.spaces.mesh import Domain
     from fom.spaces.space import Space
 
+_WEAK_FORM = ("skew_symmetric", "grad_div")  # attributes of a space, kept where they are set
+
 
 @dataclass(frozen=True)
 class Store:
@@ -37,7 +39,7 @@ class Store:
         files = from_root(self.comm, lambda: [open_arrays(self.path / f"{n}.h5", n) for n in names])
         # Node coordinates follow from the mesh, up to a round-off that the partition decides.
         arrays = {name: (entry.shape, entry.checksum) for name, entry in files[0].entries.items()}
-        return [arrays, files[-1].attributes]
+        return [arrays, {k: v for k, v in files[-1].attributes.items() if k not in _WEAK_FORM}]
 
     def write_mesh(self, mesh: MeshData | None) -> None:
         """Keep the mesh that rank 0 holds."""
@@ -70,8 +72,9 @@ class Store:
         return distribute(self.read_mesh(), self.comm)
 
     def write_space(self, space: Space, **extras: np.ndarray) -> None:
-        """Keep the element, where its nodes lie, and further arrays in rows layout."""
+        """Keep the element and its weak form, its nodes' places, and further arrays by rows."""
         element = {"degree": space.degree, "components": space.components}
+        element |= {name: value for name in _WEAK_FORM if (value := getattr(space, name))}
         arrays = {"coordinates": space.coordinates(), **extras}
         write_arrays(self.path / "space.h5", "space", element, arrays, self.comm)
 
@@ -85,7 +88,10 @@ class Store:
         file = self.open_space()
         element = self.create_domain(), file.attributes["degree"], file.attributes["components"]
         if "weights" not in file.entries:
-            return Space(*element)
+            space = Space(*element)
+            space.skew_symmetric = bool(file.attributes.get("skew_symmetric"))
+            space.grad_div = file.attributes.get("grad_div", 0.0)
+            return space
         return (CellSpace if "link_nodes" in file.entries else WeightedSpace)(*element, file.read)
 
     def write_mass_matrix(self, matrix: Any) -> None:
