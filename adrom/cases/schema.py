@@ -35,6 +35,11 @@ def to_table(value: Any) -> Any:
     return [to_table(item) for item in value] if isinstance(value, list | tuple) else value
 
 
+def whole_table(value: Any) -> Any:
+    """`to_table` with the defaults written out, which then hold whatever a later release has."""
+    return to_table(dataclasses.asdict(value))
+
+
 def map_values(kind: Any, value: Any, change: Change, place: str = "") -> Any:
     """A table with `change(kinds, value, place)` for each single value, whose key takes `kinds`."""
     kinds = _options(kind)

@@ -21,6 +21,7 @@ from rom.tuning.compression import Compressed
 
 _OUTPUTS_PER_SNAPSHOT = 16  # at most
 _MOST_OUTPUTS = 20_000  # before the window, where only peaks and periods are read
+_RETRY_PARTS = 4
 _INPUT_RESOLUTION = 0.1  # of its range: the most that an input changes in one step
 
 
@@ -113,7 +114,13 @@ class Predictor:
         return point if t_end is None else replace(point, window=until(point.window, t_end))
 
     def run(self, points: Sequence[Conditions]) -> list[Prediction]:
-        trajectories = rom.run_batch([self.simulation_at(point) for point in points])
+        simulations = [self.simulation_at(point) for point in points]
+        trajectories = rom.run_batch(simulations)
+        # A flow that is faster than any in training may only need a shorter step.
+        failed = [index for index, each in enumerate(trajectories) if each.diverged]
+        again = [simulations[k].changed(dt=simulations[k].dt / _RETRY_PARTS) for k in failed]
+        for index, trajectory in zip(failed, rom.run_batch(again), strict=True):
+            trajectories[index] = trajectory
         return [self._judge(*pair) for pair in zip(points, trajectories, strict=True)]
 
     def field_coefficients(self, prediction: Prediction, first: np.ndarray) -> np.ndarray:

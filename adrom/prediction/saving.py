@@ -4,7 +4,7 @@ from dataclasses import asdict, fields
 from pathlib import Path
 
 from adrom.cases.case import Case
-from adrom.cases.schema import build, to_table
+from adrom.cases.schema import build, whole_table
 from adrom.prediction.picture import Picture
 from adrom.prediction.predictor import Predictor
 from adrom.prediction.starts import InitialState, KnownStates
@@ -23,7 +23,7 @@ def save_predictor(path: Path, predictor: Predictor) -> None:
     tree |= {k: asdict(tree[k]) for k in ("start", "coverage", "estimator", "picture") if tree[k]}
     # In a list, so that it stays one JSON text: a boundary's name need not suit an HDF5 group.
     tree |= {
-        "case": [to_table(predictor.case)],
+        "case": [whole_table(predictor.case)],
         "simulation": simulation_tree(predictor.simulation),
     }
     tree["references"] = {str(k): asdict(each) for k, each in enumerate(predictor.references)}

@@ -93,8 +93,10 @@ class Estimator:
 
     def residuals(self, nu: float, x: np.ndarray) -> dict[str, float]:
         """The size of the residual that each estimate rests on, for the window's x (T, n)."""
-        squares = self.residual.mean_squares(nu, x[thinned(len(x), _RESIDUAL_TIMES)])
-        whole, near = np.sqrt(squares.reshape(2, -1).mean(axis=1)).tolist()
+        # Not at the first instant: what the modes miss of a rough start decays at once.
+        values = self.residual.at(nu, x[1:][thinned(len(x) - 1, _RESIDUAL_TIMES)])
+        norms = np.sqrt(np.mean(values.reshape(2, -1, values.shape[1]) ** 2, axis=1))
+        whole, near = norms.mean(axis=1).tolist()
         return dict.fromkeys(OUTPUTS, near) | {"energy": whole, "error": whole}
 
     def estimates(self, residuals: dict[str, float], duration: float) -> Outputs:

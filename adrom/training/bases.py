@@ -63,13 +63,14 @@ class Projection:
 
 
 class Workshop:
-    """The mesh's side of a training. Its methods are collective."""
+    """The mesh's side of a training, whose list of `samples` grows. Its methods are collective."""
 
-    def __init__(self, case: Case, physics: Any, names: list[str], box: Box) -> None:
+    def __init__(
+        self, case: Case, physics: Any, names: list[str], box: Box, samples: list[Sample]
+    ) -> None:
         self.case, self.physics, self.space = case, physics, physics.space
-        self.names, self.box = names, box
+        self.names, self.box, self.samples = names, box, samples
         self.drives = np.array([physics.lifts(), physics.loads()])
-        self._filtered: np.ndarray | None = None
 
     @property
     def foci(self) -> list[float | None]:
@@ -104,12 +105,11 @@ class Workshop:
         if weights is not None:
             modes = orthonormalised(modes, space)
             tests = self.physics.prefilter(0.0)(self.physics.free_part(weights[:, None] * modes))
-        probes = self._probes | self._residual_probes(modes)
         first = samples[0].point
         table = tabulate(first.signals, samples[0].snapshots.times[0], first.window[-1], 0)
         nu = max(sample.point.nu or 0.0 for sample in (*samples, *scored))
         operators = rom.project_operators(
-            space, modes, nu, lifts, loads, probes, table, tests=tests
+            space, modes, nu, lifts, loads, self._probes, table, tests=tests
         )
         fields = Fields(modes, space.apply_mass(modes if tests is None else tests), lifts, mean)
         states = {
@@ -134,7 +134,7 @@ class Workshop:
 
     @cached_property
     def _probes(self) -> dict[str, np.ndarray]:
-        return self.physics.probes()
+        return self.physics.probes() | self._residual_probes()
 
     @cached_property
     def _places(self) -> np.ndarray:
@@ -181,19 +181,19 @@ class Workshop:
         sizes = np.mean(np.abs(self.space.apply_mass(signs)), axis=1, keepdims=True)
         return noise / np.sqrt(sizes)
 
-    def _residual_probes(self, modes: np.ndarray) -> dict[str, np.ndarray]:
-        """Admissible noise, smoothed over the leading modes' length. Half attends to the body."""
-        if self._filtered is None:
-            slopes = total(
-                self.space, np.sum(modes[:, :4] * self.space.apply_stiffness(modes[:, :4]))
-            )
-            noise = self._noise.copy()
-            if (focus := self.foci[0]) is not None:
-                near = np.sqrt(focus_weights(self._distances, focus))[:, None]
-                noise[:, RESIDUAL_PROBES // 2 :] *= near
-            length = float(np.sqrt(modes[:, :4].shape[1] / slopes))
-            self._filtered = self.physics.prefilter(length)(self.physics.free_part(noise))
-        return {f"residual_{k}": probe for k, probe in enumerate(self._filtered.T)}
+    def _residual_probes(self) -> dict[str, np.ndarray]:
+        """Admissible noise, smoothed over the flow's own length. Half attends to the body."""
+        space, noise = self.space, self._noise.copy()
+        # The first two runs alone set the length, so that a resumed training finds the same.
+        columns = [s.fluctuations(self.drives[0], _picks(s, 48)[0]) for s in self.samples[:2]]
+        modes = rom.compute_pod(joined(columns), space, center=True, at_most=4).modes
+        slopes = total(space, np.sum(modes * space.apply_stiffness(modes)))
+        if (focus := self.foci[0]) is not None:
+            noise[:, RESIDUAL_PROBES // 2 :] *= np.sqrt(focus_weights(self._distances, focus))[
+                :, None
+            ]
+        smooth = self.physics.prefilter(float(np.sqrt(modes.shape[1] / slopes)))
+        return {f"residual_{k}": v for k, v in enumerate(smooth(self.physics.free_part(noise)).T)}
 
 
 def _picks(sample: Sample, most: int) -> tuple[np.ndarray, np.ndarray]:

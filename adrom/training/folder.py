@@ -45,7 +45,14 @@ class TrainingFolder:
 
     def run(self, entry: dict[str, Any]) -> RunFolder:
         """The run of an entry of the record's "runs"."""
-        return RunFolder(self.path / entry["folder"], self.comm)
+        return RunFolder(self._place_of(entry["folder"]), self.comm)
+
+    def _place_of(self, name: str) -> Path:
+        # This folder need not exist yet, and a path through it would then lead nowhere.
+        is_outside = name.startswith(os.pardir)
+        return (
+            Path(os.path.normpath(self.path.resolve() / name)) if is_outside else self.path / name
+        )
 
     def name_of(self, run: RunFolder) -> str:
         """A given run's "folder" in the record, which survives moving both together."""

@@ -52,4 +52,4 @@ class TrainingRuns:
         else:
             physics, times = run.physics, run.store.snapshots().times
             self._stored = tabulate(run.case.problem.amplitudes(), times[0], times[-1], len(times))
-        self.shop = Workshop(self.case, physics, self.names, self.box)
+        self.shop = Workshop(self.case, physics, self.names, self.box, self.samples)

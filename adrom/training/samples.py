@@ -8,7 +8,7 @@ import numpy as np
 
 import rom
 from adrom.cases.case import Case
-from adrom.cases.schema import to_table
+from adrom.cases.schema import whole_table
 from adrom.prediction.conditions import Conditions
 from adrom.prediction.outputs import Outputs, summarise
 from adrom.runs.folder import RunFolder
@@ -117,7 +117,7 @@ def require_same_equations(case: Case, run: RunFolder) -> None:
         )
     if case.data:
         return
-    ours, theirs = to_table(case.problem), to_table(run.case.problem)
+    ours, theirs = whole_table(case.problem), whole_table(run.case.problem)
     for table in ours, theirs:
         table["boundaries"] = {k: side["type"] for k, side in table.get("boundaries", {}).items()}
     for key in (*_FIXED_KEYS, "boundaries"):

@@ -7,25 +7,22 @@ from functools import partial
 
 import numpy as np
 
-import rom
-from adrom.prediction.outputs import OUTPUTS
 from adrom.prediction.predictor import Predictor
 from adrom.support.progress import progress
 from adrom.training.bases import Fields, Projection, Workshop
 from adrom.training.candidates import Choice, Trial, create_predictor, try_on
+from adrom.training.finishing import finished
 from adrom.training.samples import Sample
 from fom.backend.parallel import from_root, on_root
 from fom.errors import SolverError
 from rom.tuning.compression import Compressed
-from rom.tuning.estimates import fit_error_law
 
 MOST_MODES = 112
 _LADDER = (1 / 8, 1 / 4, 1 / 2, 3 / 4, 1)  # of the most modes
 _MOST_FOLDS = 6
 _NEGLIGIBLE = 1e-4  # a relative error under which the simpler model wins
-_STEP_TOLERANCE = 1e-3  # of a run's spread
 _CLOSURE_GAIN = 0.8  # a closure is tuned on the runs that score it, so it must win clearly
-_EDDY_VISCOSITIES = (0.1, 0.5, 2.5)  # times the largest ν
+_EDDY_VISCOSITIES = (0.1, 0.5)  # times the least ν, since the scheme steps them explicitly
 
 type Fold = tuple[list[Sample], Projection]  # held-out runs, and the others' basis
 
@@ -98,29 +95,10 @@ def select(
             whole = {choice.focus: shop.project(samples, samples, choice.focus, most)}
         projection, fields = whole[choice.focus]
         trials = ranked[place][1] if ranked else []
-        finish = partial(_finished, shop, projection, choice, trials, compress)
-        if finished := from_root(comm, finish):
-            return Selected(choice, *finished, fields, trials)
+        finish = partial(finished, shop, projection, choice, trials, compress)
+        if found := from_root(comm, finish):
+            return Selected(choice, *found, fields, trials)
     raise SolverError("every ROM diverged on its own training runs. Try a narrower range")
-
-
-def _finished(
-    shop: Workshop, projection: Projection, choice: Choice, unseen: list[Trial], form: str | int
-) -> tuple[Predictor, Compressed] | None:
-    """A choice with its step, its compression and its laws. None if it fails on its own runs."""
-    predictor, samples = create_predictor(shop, projection, choice), list(projection.references)
-    simulations = [predictor.simulation_at(sample.point) for sample in samples]
-    if any(run.diverged for run in rom.run_batch(simulations)):
-        return None
-    dt, scheme, _ = rom.choose_step(simulations, _STEP_TOLERANCE)
-    r = predictor.simulation.model.modes
-    predictor, compressed = replace(
-        predictor,
-        simulation=predictor.simulation.changed(dt=dt, scheme=scheme),
-        runs=[{"parameters": sample.point.parameters, **sample.outputs} for sample in samples],
-        references=[projection.references[sample].truncated(r) for sample in samples],
-    ).compressed(form)
-    return _calibrated(predictor, try_on(predictor, projection, samples), unseen), compressed
 
 
 def mean_score(trials: Sequence[Trial]) -> float:
@@ -145,22 +123,11 @@ def _starts(shop: Workshop, samples: Sequence[Sample]) -> list[str]:
 def _closures(best: Choice, folds: list[Fold]) -> Iterator[Choice]:
     operators = [projection.operators for _, projection in folds]
     r = min(best.modes, *(each.modes for each in operators))
+    least = min(sample.point.nu or 0.0 for group, _ in folds for sample in group)
     for share in _EDDY_VISCOSITIES:
-        settings = {"nu_t": share * operators[0].nu, "cutoff": r // 2}
+        settings = {"nu_t": share * least, "cutoff": r // 2}
         yield replace(best, closure="eddy-viscosity", parameters=settings)
     if best.focus is None:  # a filter needs the symmetric matrices of a Galerkin ROM
         finest = float(np.linalg.eigvalsh(operators[0].mode_stiffness[:r, :r]).max() ** -0.5)
         for share in (0.1, 0.3):
             yield replace(best, closure="leray", parameters={"delta": share * finest})
-
-
-def _calibrated(predictor: Predictor, seen: list[Trial], unseen: list[Trial]) -> Predictor:
-    def rows(trials: list[Trial], name: str) -> np.ndarray:
-        return np.array([(t.residuals[name], t.errors[name]) for t in trials], float).reshape(-1, 2)
-
-    assert predictor.estimator is not None
-    laws = {
-        name: fit_error_law(rows(seen, name), rows(unseen, name)) for name in (*OUTPUTS, "error")
-    }
-    found = {name: law for name, law in laws.items() if law}
-    return replace(predictor, estimator=replace(predictor.estimator, laws=found))

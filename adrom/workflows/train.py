@@ -13,7 +13,7 @@ import numpy as np
 import rom
 from adrom.cases.case import Case, load_case
 from adrom.cases.overrides import overridden
-from adrom.cases.schema import build, to_table
+from adrom.cases.schema import build, whole_table
 from adrom.cases.uses import ranges_of
 from adrom.prediction.predictor import Predictor
 from adrom.prediction.saving import save_predictor
@@ -80,7 +80,7 @@ def run_train(
     overrides = {key: value for key, value in overrides.items() if value is not None}
     case = plan.with_fixed(written, parameters)
     case = overridden(case, overrides) if overrides else case
-    record = {"case": to_table(case), "first": to_table(written), "runs": [], "options": {}}
+    record = {"case": whole_table(case), "first": whole_table(written), "runs": [], "options": {}}
     continues = resume and folder.holds_training()
     folder.require_free(overwrite or continues)
     if continues:

@@ -70,7 +70,7 @@ def check_pulse(folder: Path, data: Path) -> Checks:
 
 def check_burgers(folder: Path, data: Path) -> Checks:
     errors = [point["relative_error"] for point in _burgers_points(folder)]
-    yield between("Worst relative error of five, %", 100 * max(errors), 0, 2)
+    yield between("Worst relative error of five, %", 100 * float(np.max(errors)), 0, 2)
     yield Figure("Their median, %", 100 * float(np.median(errors)))
 
 

@@ -24,10 +24,10 @@ class Residual:
     stiffness: np.ndarray
     convection: np.ndarray
 
-    def mean_squares(self, nu: float, x: np.ndarray) -> np.ndarray:
-        """(K,) over the states with their inputs, x (T, n)."""
+    def at(self, nu: float, x: np.ndarray) -> np.ndarray:
+        """(K, T) for the states with their inputs, x (T, n)."""
         rows = (self.load - nu * self.stiffness)[:, None] - x @ self.convection
-        return np.mean(np.sum(rows * x, axis=2) ** 2, axis=1)
+        return np.sum(rows * x, axis=2)
 
 
 def split_residual(operators: Operators, count: int) -> tuple[Operators, Residual]:
@@ -67,7 +67,9 @@ def fit_error_law(seen: np.ndarray, unseen: np.ndarray) -> ErrorLaw | None:
     floor = _root_mean_square(seen[:, 1]) if len(seen) else 0.0
     excess = np.sqrt(np.maximum(unseen[:, 1] ** 2 - floor**2, 0.0))
     ratios = np.divide(excess, unseen[:, 0], out=np.zeros(len(unseen)), where=unseen[:, 0] > 0)
-    return ErrorLaw(_MARGIN * floor, _MARGIN * _root_mean_square(ratios))
+    # The first follows the runs with large residuals; the second does not let those decide alone.
+    overall = _root_mean_square(excess) / (_root_mean_square(unseen[:, 0]) or np.inf)
+    return ErrorLaw(_MARGIN * floor, _MARGIN * max(overall, float(np.median(ratios))))
 
 
 def _root_mean_square(values: np.ndarray) -> float:

@@ -5,6 +5,7 @@ import pytest
 
 import adrom
 from adrom.cli import main
+from tests.adrom.workflows import parametric
 
 # Channel flow that speeds up: u = (1 + t)(1 − y², 0), and the force leaves p = 2ν(1 + t)(1 − x).
 CHANNEL = """
@@ -61,3 +62,29 @@ def cli(capfd):
         return printed
 
     return run
+
+
+@pytest.fixture(scope="session")
+def _trained_burgers(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("trained")
+    adrom.run_train(parametric.write(folder, parametric.BURGERS), folder / "model", 4, modes=16)
+    return folder
+
+
+@pytest.fixture
+def trained_burgers(_trained_burgers, tmp_path):
+    """A private copy of a training of four runs, with its case.toml beside it."""
+    return shutil.copytree(_trained_burgers, tmp_path / "trained") / "model"
+
+
+@pytest.fixture(scope="session")
+def _trained_channel(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("trained")
+    adrom.run_train(parametric.write(folder, parametric.CHANNEL), folder / "model", 3, modes=16)
+    return folder
+
+
+@pytest.fixture
+def trained_channel(_trained_channel, tmp_path):
+    """The same of a flow, with three runs."""
+    return shutil.copytree(_trained_channel, tmp_path / "trained") / "model"

@@ -1,0 +1,76 @@
+"""The chosen model on all the runs: its step, its compression and its error laws."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+import rom
+from adrom.prediction.conditions import Conditions
+from adrom.prediction.outputs import OUTPUTS
+from adrom.prediction.predictor import Predictor
+from adrom.training.bases import Projection, Workshop
+from adrom.training.candidates import Choice, Trial, create_predictor, differences, try_on
+from rom.tuning.compression import Compressed
+from rom.tuning.estimates import fit_error_law
+
+_STEP_TOLERANCE = 1e-3  # of a run's spread
+_STEP_PROBES = 8  # that `choose_step` tries at once
+_HARMLESS = 0.5  # of an estimate
+
+
+def finished(
+    shop: Workshop, projection: Projection, choice: Choice, unseen: list[Trial], form: str | int
+) -> tuple[Predictor, Compressed] | None:
+    """None if the choice diverges on its own runs. Not collective."""
+    predictor, samples = create_predictor(shop, projection, choice), list(projection.references)
+    if any(each.trajectory.diverged for each in predictor.run([s.point for s in samples])):
+        return None
+    # The corners are where a flow is fastest, and where it is least like the runs.
+    places = shop.box.spread_points(4 if len(shop.names) == 1 else 1).tolist()
+    probes = [predictor.conditions(dict(zip(shop.names, p, strict=True))) for p in places]
+    r = predictor.simulation.model.modes
+    exact = replace(
+        _with_accurate_step(predictor, probes),
+        runs=[{"parameters": sample.point.parameters, **sample.outputs} for sample in samples],
+        references=[projection.references[sample].truncated(r) for sample in samples],
+    )
+    predictor, compressed = exact.compressed(form)
+    predictor = _calibrated(predictor, try_on(predictor, projection, samples), unseen)
+    if form == "auto" and compressed.summary["rank"] and not _agree(predictor, exact, probes):
+        predictor, compressed = exact.compressed("off")
+        predictor = _calibrated(predictor, try_on(predictor, projection, samples), unseen)
+    return predictor, compressed
+
+
+def _with_accurate_step(predictor: Predictor, probes: Sequence[Conditions]) -> Predictor:
+    simulations = [predictor.simulation_at(point) for point in probes]
+    batches = itertools.batched(simulations, _STEP_PROBES)
+    found = [rom.choose_step(batch, _STEP_TOLERANCE) for batch in batches]
+    scheme = "rk4" if all(each.scheme == "rk4" for each in found) else "exponential-rk4"
+    simulation = predictor.simulation.changed(dt=min(each.dt for each in found), scheme=scheme)
+    return replace(predictor, simulation=simulation)
+
+
+def _agree(compressed: Predictor, exact: Predictor, probes: Sequence[Conditions]) -> bool:
+    """Whether compression, which is fitted to the runs, stays inside the estimates off them."""
+    for ours, theirs in zip(compressed.run(probes), exact.run(probes), strict=True):
+        if ours.trajectory.diverged and not theirs.trajectory.diverged:
+            return False
+        for name, change in differences(ours.outputs, theirs.outputs).items():
+            if (change or 0) > _HARMLESS * (ours.estimates[name] or np.inf):
+                return False
+    return True
+
+
+def _calibrated(predictor: Predictor, seen: list[Trial], unseen: list[Trial]) -> Predictor:
+    def rows(trials: list[Trial], name: str) -> np.ndarray:
+        return np.array([(t.residuals[name], t.errors[name]) for t in trials], float).reshape(-1, 2)
+
+    assert predictor.estimator is not None
+    laws = {
+        name: fit_error_law(rows(seen, name), rows(unseen, name)) for name in (*OUTPUTS, "error")
+    }
+    found = {name: law for name, law in laws.items() if law}
+    return replace(predictor, estimator=replace(predictor.estimator, laws=found))
