@@ -1,0 +1,51 @@
+"""Convergence to an exact periodic flow, on one rank and on two."""
+
+import shutil
+import subprocess
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from adrom import Case, RunFolder
+from experiments.validation.check import Check, between
+from fom import Flow, Schedule
+from fom.flow import Boundary
+
+_NU, _END = 0.05, 0.2
+
+
+def check_periodic(work: Path, data: Path) -> Iterator[Check]:
+    """Taylor and Green's vortices, which a uniform stream carries across both pairs of sides."""
+    sides = {f"{axis}min": Boundary("periodic", partner=f"{axis}max") for axis in "xy"}
+    initial = "1 + sin(x) * cos(y)", "0.5 - cos(x) * sin(y)"
+    flow = Flow(_NU, "square", sides, "bdf3", initial=initial, extent=((0, 2 * np.pi),) * 2)
+    work.mkdir(parents=True)
+    (case := work / "case.toml").write_text(Case(flow=flow, time=Schedule(0.01, _END, 2)).to_toml())
+    for ranks in 1, 2:
+        coarse, fine = (_error(case, cells, ranks) for cells in (32, 64))
+        yield between(f"order at the nodes, {ranks} rank(s)", np.log2(coarse / fine), 2.8, 4.3)
+
+
+def _error(case: Path, cells: int, ranks: int) -> float:
+    out = case.with_name(f"{cells}-{ranks}")
+    mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
+    launcher = [mpiexec, "-n", str(ranks)] if ranks > 1 else []
+    command = [
+        sys.executable,
+        "-m",
+        "adrom",
+        "dns",
+        str(case),
+        "--cells",
+        str(cells),
+        "--out",
+        str(out),
+    ]
+    subprocess.run([*launcher, *command], check=True, capture_output=True)
+    store = RunFolder(out).store
+    x, y = (store.open_space().read("coordinates") - (_END, _END / 2)).T
+    vortices = np.column_stack([np.sin(x) * np.cos(y), -np.cos(x) * np.sin(y)])
+    exact = (1, 0.5) + np.exp(-2 * _NU * _END) * vortices
+    return float(np.abs(store.snapshots()[:, -1] - exact.ravel()).max())
