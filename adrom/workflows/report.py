@@ -42,7 +42,8 @@ def report_warnings(folder: Folder) -> list[str]:
     """The warnings at the head of a folder's report, which are logged as well."""
     run = as_run(folder)
     reduction = load_reduction(run)
-    warnings = from_root(run.comm, lambda: folder_warnings(run, reduction))
+    alone = RunFolder(run.path, SERIAL)
+    warnings = from_root(run.comm, lambda: folder_warnings(alone, reduction))
     for warning in warnings:
         logger.warning(warning)
     return warnings
