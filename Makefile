@@ -19,7 +19,7 @@ lint: .venv/has-lint
 	$(BIN)/lint-imports
 
 # PARTS="a b" runs some parts alone, and DATA=folder holds the public files.
-validate: .venv/has-base
+validate: .venv/has-validate
 	$(BIN)/python -m experiments.validation $(PARTS) $(if $(DATA),--data $(DATA))
 
 bench: .venv/has-bench

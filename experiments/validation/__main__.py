@@ -6,7 +6,19 @@ import tempfile
 import time
 from pathlib import Path
 
-from experiments.validation import closures, convergence, dfg, prediction, scaling, shedding
+from experiments.validation import (
+    backflow,
+    cavity,
+    closures,
+    convergence,
+    dfg,
+    learning,
+    periodic,
+    prediction,
+    scaling,
+    shedding,
+    stability,
+)
 from fom import SolverError
 
 PARTS = {
@@ -16,10 +28,17 @@ PARTS = {
     "dfg-3d-1z": dfg.check_3d_1z,
     "ethier-steinman": convergence.check_ethier_steinman,
     "own-mesh": shedding.check_own_mesh,
+    "step-control": stability.check_step_control,
+    "energy": stability.check_energy,
+    "periodic": periodic.check_periodic,
+    "cavity": cavity.check_cavity,
+    "backflow": backflow.check_backflow,
     "scaling": scaling.check_scaling,
     "rom-burgers": closures.check_burgers,
     "rom-shedding": closures.check_shedding,
     "rom-wake": closures.check_wake,
+    "rom-openfoam": learning.check_openfoam,
+    "rom-piv": learning.check_piv,
     "predict-re": prediction.check_reynolds_number,
     "predict-ramp": prediction.check_ramp,
     "predict-pulse": prediction.check_pulse,
