@@ -76,7 +76,7 @@ def _forecast_products(
             rows[-1][:, r:] += columns[at]
             at += 1
         factors = np.sqrt(gaps[[start, *range(start, at)]])
-        table = np.vstack(factors[:, None, None] * rows)
+        table = (factors[:, None, None] * rows).reshape(len(rows) * r, -1)
         products, start = table.T @ table, at
         if np.isfinite(products).all():
             starts = np.linalg.lstsq(products[:r, :r], products[:r, r:])[0]
