@@ -1,14 +1,12 @@
 """Convergence to an exact periodic flow, on one rank and on two."""
 
-import shutil
-import subprocess
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from adrom import Case, RunFolder
+from experiments.benchmarks.measure import adrom_json
 from experiments.validation.check import Check, between
 from fom import Flow, Schedule
 from fom.flow import Boundary
@@ -30,20 +28,7 @@ def check_periodic(work: Path, data: Path) -> Iterator[Check]:
 
 def _error(case: Path, cells: int, ranks: int) -> float:
     out = case.with_name(f"{cells}-{ranks}")
-    mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
-    launcher = [mpiexec, "-n", str(ranks)] if ranks > 1 else []
-    command = [
-        sys.executable,
-        "-m",
-        "adrom",
-        "dns",
-        str(case),
-        "--cells",
-        str(cells),
-        "--out",
-        str(out),
-    ]
-    subprocess.run([*launcher, *command], check=True, capture_output=True)
+    adrom_json("dns", case, "--cells", cells, "--out", out, ranks=ranks)
     store = RunFolder(out).store
     x, y = (store.open_space().read("coordinates") - (_END, _END / 2)).T
     vortices = np.column_stack([np.sin(x) * np.cos(y), -np.cos(x) * np.sin(y)])
