@@ -169,12 +169,11 @@ class Predictor:
     def _judge(self, point: Conditions, trajectory: rom.Trajectory) -> Prediction:
         series, model = self._series(point, trajectory), trajectory.model
         estimates: Outputs = dict.fromkeys((*OUTPUTS, "error"))
+        x = _finite_states(trajectory)
         if trajectory.diverged:
             failure = f"The ROM diverged at t = {trajectory.diverged_at:g}."
             residuals = dict.fromkeys(estimates, np.inf)
-            outside = (
-                self.coverage.warnings(point, _finite_states(trajectory)) if self.coverage else []
-            )
+            outside = self.coverage.warnings(point, x, x) if self.coverage else []
             outputs: Outputs = dict.fromkeys(OUTPUTS)
             return Prediction(
                 point,
@@ -186,9 +185,9 @@ class Predictor:
                 np.nan,
                 [failure, *outside],
             )
-        outputs, x = summarise(point.case, series, point.window[0]), _finite_states(trajectory)
+        outputs = summarise(point.case, series, point.window[0])
         inside, residuals, spread = x[_places(trajectory.times, point.window)], {}, np.nan
-        warnings = self.coverage.warnings(point, x) if self.coverage else []
+        warnings = self.coverage.warnings(point, x, inside) if self.coverage else []
         if not model.knows_nu and (point.inputs or point.case.values != self.case.values):
             warnings.append(
                 f"'{model.name}' was learned from its own run's inputs alone. It ignores one that "

@@ -33,12 +33,19 @@ class Coverage:
     high: np.ndarray
     time_scale: float
 
-    def warnings(self, point: Conditions, x: np.ndarray) -> list[str]:
-        """For a prediction whose states and inputs are x (T, n). One cause is enough."""
-        causes = self._of_parameters(point, x), self._of_inputs(point, x), self._of_state(point, x)
+    def warnings(self, point: Conditions, x: np.ndarray, judged: np.ndarray) -> list[str]:
+        """For states and inputs x (T, n), of which those `judged` follow the spin-up.
+
+        One cause is enough.
+        """
+        causes = (
+            self._of_parameters(point),
+            self._of_inputs(point, x),
+            self._of_state(point, judged),
+        )
         return next((found for found in map(list, causes) if found), [])
 
-    def _of_parameters(self, point: Conditions, x: np.ndarray) -> Iterator[str]:
+    def _of_parameters(self, point: Conditions) -> Iterator[str]:
         for name, value in point.parameters.items():
             low, high = self.ranges.get(name, (value, value))
             slack = 1e-9 * max(abs(low), abs(high))

@@ -12,6 +12,7 @@ from experiments.validation import (
     closures,
     convergence,
     dfg,
+    kills,
     learning,
     periodic,
     prediction,
@@ -45,6 +46,7 @@ PARTS = {
     "predict-burgers": prediction.check_burgers,
     "predict-estimates": prediction.check_estimates,
     "predict-spin": prediction.check_spin,
+    "kills": kills.check_kills,
 }
 
 

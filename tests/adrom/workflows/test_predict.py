@@ -111,7 +111,7 @@ def test_a_state_that_leaves_the_training_data_is_flagged(trained_burgers):
     (point,) = predictor.predict()
     assert point.warnings == []
     x = np.array([predictor.coverage.high + (predictor.coverage.high - predictor.coverage.low)])
-    assert "leaves the training data" in predictor.coverage.warnings(point.conditions, x)[0]
+    assert "leaves the training data" in predictor.coverage.warnings(point.conditions, x, x)[0]
 
 
 def test_a_diverged_point_is_reported_as_diverged(trained_burgers, cli):
