@@ -130,6 +130,15 @@ def _standard_output_held() -> Iterator[None]:
 def _logging_to_standard_error(speaks: bool) -> Iterator[None]:
     logger = logging.getLogger("adrom")
     handler = logging.StreamHandler(sys.stderr) if speaks else logging.NullHandler()
+    said: set[str] = set()
+
+    def is_news(record: logging.LogRecord) -> bool:
+        """Each ROM of a command carries the warnings of the data, and once is enough."""
+        was_said = record.levelno >= logging.WARNING and record.getMessage() in said
+        said.add(record.getMessage())
+        return not was_said
+
+    handler.addFilter(is_news)
     handler.addFilter(_mark_warnings)
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)
