@@ -67,10 +67,8 @@ def series_name(file: Path) -> str:
 
 def check_numbering(files: list[Path]) -> None:
     """Warn if the names do not number one series evenly, where nothing else gives its times."""
-    rows = [[float(part) for part in re.findall(_NUMBER, str(file))] for file in files]
-    if len(rows) < 3 or len({len(row) for row in rows}) > 1:
+    if len(files) < 3 or (counters := _counters(files)) is None:
         return
-    counters = np.array(rows).T[np.ptp(rows, axis=0) > 0]
     gaps = np.diff(counters)
     for index in np.flatnonzero((gaps < 0).any(axis=0))[:1]:
         logger.warning(
@@ -83,6 +81,26 @@ def check_numbering(files: list[Path]) -> None:
             f"The files are numbered unevenly ({counters[0, index + 1]:g} follows "
             f"{counters[0, index]:g}), but their times are taken as even. Give --times."
         )
+
+
+def check_pairing(one: list[Path], other: list[Path]) -> None:
+    """Warn if two components' files, which are paired in order, are not numbered alike."""
+    first, second = _counters(one), _counters(other)
+    if first is None or second is None or first.shape != second.shape:
+        return
+    for index in np.flatnonzero((first != second).any(axis=0))[:1]:
+        logger.warning(
+            f"{one[index].name} and {other[index].name} are taken as components of one snapshot, "
+            "but their numbers differ. If they are of different times, narrow the patterns."
+        )
+
+
+def _counters(files: list[Path]) -> np.ndarray | None:
+    """(counters, files) the numbers that change from name to name, if the names are alike."""
+    rows = [[float(part) for part in re.findall(_NUMBER, str(file))] for file in files]
+    if len({len(row) for row in rows}) > 1:
+        return None
+    return np.array(rows).T[np.ptp(rows, axis=0) > 0]
 
 
 def _one_series(path: Path, files: list[Path]) -> list[Path]:

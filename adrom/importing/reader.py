@@ -11,7 +11,7 @@ from adrom.importing.dataset import Dataset
 from adrom.importing.frames import Step
 from adrom.importing.hints import Hints
 from adrom.importing.openfoam.case import is_case, read_case
-from adrom.importing.paths import check_numbering, is_adios, list_files
+from adrom.importing.paths import check_numbering, check_pairing, is_adios, list_files
 from adrom.importing.series import read_series
 from adrom.importing.steps import fenics, nek, vtk, vtx, xdmf
 from adrom.importing.steps.mesh_files import read_mesh
@@ -37,6 +37,9 @@ def read(path: Path, hints: Hints) -> Dataset:
         else:
             shared = list_columns(path, hints)
     parts = [_read_one(file, replace(hints, field=name), shared) for file, name in components]
+    if parts[0].times is None:
+        for file, _ in components[1:]:
+            check_pairing(list_files(components[0][0]), list_files(file))
     return side_by_side(parts, hints)
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from adrom.importing.dataset import Dataset
+from adrom.importing.dropouts import Dropouts
 from adrom.importing.timeline import only
 from adrom.support.progress import progress
 from fom.errors import InputError
@@ -43,6 +44,7 @@ def take_sample(data: Dataset) -> tuple[Dataset, Sample]:
     kept = np.empty((len(picks), *first.shape), first.dtype)
     low, high = first.astype(float), first.astype(float)
     misses, given = np.zeros(len(first), int), np.zeros(count, int)
+    dropouts = Dropouts()
     with progress("Check", count) as report_done:
         for index in range(count):
             values = _checked(data, index, first.shape) if index else first
@@ -51,10 +53,12 @@ def take_sample(data: Dataset) -> tuple[Dataset, Sample]:
             kept[picks == index] = values
             np.fmin(low, values, out=low)
             np.fmax(high, values, out=high)
+            dropouts.observe(values, data.times[index])
             is_missing = np.isnan(values).any(axis=1)
             misses += is_missing
             given[index] = len(values) - is_missing.sum()
             report_done(index + 1)
+    dropouts.report()
     peaks = np.nan_to_num(np.fmax(-low, high)).max(axis=0)
     if not peaks.any():
         state = "zero" if given.any() else "missing"

@@ -14,8 +14,9 @@ from adrom.importing.dataset import CellBlocks, Dataset, Steps
 from adrom.importing.frames import ON_CELLS, Frame, Step, centres, choose_fields
 from adrom.importing.grids import as_cells, as_vector
 from adrom.importing.hints import Hints
-from adrom.importing.units import in_consistent_units, unit_of
-from adrom.importing.variables import listing
+from adrom.importing.units import in_consistent_units, in_unit_of, unit_of
+from adrom.importing.validity import is_flag, without_invalid
+from adrom.importing.variables import in_memory, listing
 from fom.errors import InputError
 from fom.given.geometry.faces import cell_count
 
@@ -128,12 +129,17 @@ def _values(frame: Frame, first: Frame, points: np.ndarray, names: list[str]) ->
                 "Leave out that step, or choose another --field"
             )
         _require_alike(frame, first, frame.cells is None or held[name].shape == model.shape)
-        parts.append(held[name].load(gaps=True).reshape(held[name].shape[0], -1))
+        part = in_unit_of(held[names[0]], held[name])
+        parts.append(part.load(gaps=True).reshape(part.shape[0], -1))
     if frame.units[0] != first.units[0]:
         raise InputError(f"{frame.place} and {first.place} differ in units. Export them alike")
-    values = np.hstack(parts)
+    values, on_cells = np.hstack(parts), names[0].startswith(ON_CELLS)
+    beside = [v for v in frame.fields if v.name.startswith(ON_CELLS) == on_cells]
+    flags = [v for v in beside if is_flag(v.name) and v.name not in names]
+    flags = [in_memory(v.name, v.read().ravel()) for v in flags if v.extents == (len(values),)]
+    values = without_invalid(values, flags, has_mesh=bool(frame.cells))
     if np.array_equal(frame.points, points, equal_nan=True):
-        if not names[0].startswith(ON_CELLS) and len(values) != len(points):
+        if not on_cells and len(values) != len(points):
             raise InputError(
                 f"{frame.place} has {len(values)} values of '{names[0]}' for {len(points)} points. "
                 "Save the field at the mesh's nodes"

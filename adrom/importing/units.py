@@ -50,6 +50,22 @@ def is_unit(text: str) -> bool:
     return _parts(text)[0] in (*_METRES, *_SECONDS, *_PIXELS)
 
 
+def in_unit_of(model: Variable, variable: Variable) -> Variable:
+    """An axis or a component in the unit of the first, where both are lengths or both speeds."""
+    unit, own, wanted = unit_of(model), _parts(unit_of(variable)), _parts(unit_of(model))
+    seconds = _SECONDS if own[1] or wanted[1] else {"": 1.0}
+    if own == wanted or not all(a in _METRES and b in seconds for a, b in (own, wanted)):
+        return variable
+    scale = _METRES[own[0]] / _METRES[wanted[0]] * seconds[wanted[1]] / seconds[own[1]]
+    read, read_part = variable.read, variable.read_part
+    return replace(
+        variable,
+        read=lambda: scale * read(),
+        read_part=None if read_part is None else lambda axis, part: scale * read_part(axis, part),
+        unit=unit,
+    )
+
+
 def in_consistent_units(
     data: Dataset, speed: str | None, length: str | None, time: str | None
 ) -> Dataset:

@@ -1,6 +1,7 @@
 """Which vectors of a measurement are masked or invalid, by the flags beside them."""
 
 import logging
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,6 +21,7 @@ _EITHER_WAY = ("mask", "flag", "status")
 _OPENPIV = "flags"  # 0 is valid, 1 invalid and 2 interpolated
 _PLACEHOLDERS = (999, 9999, 99999, 999999)
 _HUGE = 9.9e9  # TSI's placeholder is 9.99e9
+_RENAME = "Rename it to 'valid' if it marks the good ones, or to 'masked' if it marks the bad"
 
 logger = logging.getLogger("adrom")
 
@@ -28,12 +30,34 @@ def is_flag(name: str) -> bool:
     return plain_name(name) in (*_VALID_IF_POSITIVE, *_INVALID_IF_SET, *_EITHER_WAY, _OPENPIV)
 
 
+def holds_numbers(name: str, dtype: np.dtype) -> bool:
+    """Truth values count only as a flag."""
+    return dtype.kind in "iufc" or (dtype.kind == "b" and is_flag(name))
+
+
+def without_invalid(values: np.ndarray, flags: list[Variable], has_mesh: bool) -> np.ndarray:
+    """(sites, components) of a binary file, with NaN for placeholders and for what is flagged.
+
+    A vague name such as mask may mean anything there, and on a mesh often marks the walls.
+    """
+    clear = []
+    for each in flags:
+        name, is_set = plain_name(each.name), each.load(gaps=True) != 0
+        if name in (*_VALID_IF_POSITIVE, *_INVALID_IF_SET):
+            clear.append(each)
+        elif is_set.any() and not is_set.all():
+            is_blank = _is_blank(values)
+            if not has_mesh and (is_blank[is_set].all() or is_blank[~is_set].all()):
+                clear.append(replace(each, name="mask"))
+            else:
+                logger.warning(f"'{each.name}' is not applied. {_RENAME}.")
+    invalid = find_invalid(values, clear, "")
+    return np.where(invalid[:, None], np.nan, values) if invalid.any() else values
+
+
 def find_invalid(values: np.ndarray, flags: list[Variable], place: str) -> np.ndarray:
     """A truth value for each row of (points, components)."""
-    size, first = np.abs(values), values[:, :1]
-    is_placeholder = np.isin(size[:, 0], _PLACEHOLDERS) | (size[:, 0] >= _HUGE)
-    invalid = is_placeholder & (values[:, :2] == first).all(axis=1) & (values.shape[1] > 1)
-    is_blank = invalid | np.isnan(values).any(axis=1) | (values == 0).all(axis=1)
+    invalid = _is_placeholder(values)
     is_openpiv = any(plain_name(each.name) == _OPENPIV for each in flags)
     for each in flags:
         name, flag = plain_name(each.name), each.load(gaps=True)
@@ -44,8 +68,25 @@ def find_invalid(values: np.ndarray, flags: list[Variable], place: str) -> np.nd
         elif name in _INVALID_IF_SET or (is_openpiv and name == "mask"):
             invalid |= flag != 0
         else:
-            invalid |= _either_way(flag != 0, is_blank, each.name, place)
+            invalid |= _either_way(flag != 0, _is_blank(values), each.name, place)
     return invalid
+
+
+def _is_placeholder(values: np.ndarray) -> np.ndarray:
+    """A scalar may pass through −999, so there it must stand far from all other values."""
+    first, size = values[:, 0], np.abs(values[:, 0])
+    if values.shape[1] > 1:
+        is_twin = first == values[:, 1]
+        is_huge = is_twin & (size >= _HUGE) & np.isfinite(size)
+        if 2 * np.sum(size[~is_twin] > 1e-3 * _HUGE) > np.sum(~is_twin):
+            is_huge[:] = False  # the field's own size
+        return is_huge | (is_twin & np.isin(size, _PLACEHOLDERS))
+    found = np.isin(-first, _PLACEHOLDERS)
+    return found & (size > 2 * np.nanmax(size[~found], initial=0))
+
+
+def _is_blank(values: np.ndarray) -> np.ndarray:
+    return _is_placeholder(values) | np.isnan(values).any(axis=1) | (values == 0).all(axis=1)
 
 
 def _either_way(is_set: np.ndarray, is_blank: np.ndarray, name: str, place: str) -> np.ndarray:
@@ -54,8 +95,7 @@ def _either_way(is_set: np.ndarray, is_blank: np.ndarray, name: str, place: str)
     is_rare = 2 * is_set.sum() < len(is_set)
     if blank_if_set or blank_if_clear:
         return is_set if blank_if_set and (is_rare or not blank_if_clear) else ~is_set
-    cure = "Rename it to 'valid' if it marks the good ones, or to 'masked' if it marks the bad"
     if not is_rare:
-        raise InputError(f"{place}: the column '{name}' is set for most vectors. {cure}")
-    logger.warning(f"Left out the vectors for which the column '{name}' is not 0. {cure}.")
+        raise InputError(f"{place}: the column '{name}' is set for most vectors. {_RENAME}")
+    logger.warning(f"Left out the vectors for which the column '{name}' is not 0. {_RENAME}.")
     return is_set

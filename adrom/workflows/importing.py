@@ -13,6 +13,7 @@ import numpy as np
 from adrom.cases.case import Case, RomSettings
 from adrom.importing.hints import Hints
 from adrom.importing.meshes import lay_out
+from adrom.importing.naming import run_name
 from adrom.importing.reader import read
 from adrom.importing.sample import take_sample
 from adrom.importing.storing import store_on_mesh, store_with_mass
@@ -103,7 +104,7 @@ def _import(
                 drives = replace(drives, periodic=drives.periodic_axes or layout.placement.periodic)
             stored = store_on_mesh(store, data, sample, layout, problem, drives)
         case = Case(
-            name=(path.stem or path.resolve().stem).strip("*?_-") or "imported",
+            name=run_name(path),
             description=f"{len(data.times)} snapshots of {data.field} from {path.resolve().name}",
             data=stored.problem,
             rom=RomSettings(center=stored.facts.get("center", False), train_end=train_end),

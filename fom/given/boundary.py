@@ -12,9 +12,7 @@ from fom.errors import InputError
 from fom.given.drives import Drives
 from fom.given.geometry.placement import Part
 from fom.given.history import History
-from fom.given.moving import (
-    Piece,
-)
+from fom.given.moving import Piece
 from fom.given.outline import Outline
 from fom.given.periodicity import Seams, find_seams
 from fom.given.pressure import pressure_load

@@ -5,10 +5,8 @@ from pathlib import Path
 from typing import Any
 
 import adrom
-from adrom.cli.flags import (
-    output_folder,
-)
 from adrom.cli.outcome import Outcome
+from adrom.importing.naming import run_name
 from adrom.support import tables
 
 _SOURCE = "NAME|FILE[:NAME]"
@@ -65,16 +63,8 @@ def add_flags(command: argparse.ArgumentParser) -> None:
 
 
 def execute(file: str, out: str | None, **options: Any) -> Outcome:
-    summary = adrom.run_import(file, output_folder(_name_giver(file), out), **options)
+    summary = adrom.run_import(file, out or Path("runs", run_name(Path(file))), **options)
     shown = summary | {"inputs": ", ".join(summary["inputs"])}
     return Outcome(
         summary, tables.as_text(tables.facts({k: v for k, v in shown.items() if v != ""}))
     )
-
-
-def _name_giver(file: str) -> str:
-    """The path after which a run is named: for "." and for case.foam, the folder."""
-    path = Path(file)
-    if path.suffix == ".foam":
-        return str(path.resolve().parent)
-    return str(path.resolve()) if path.name in ("", "..") else file

@@ -8,14 +8,15 @@ import numpy as np
 
 from adrom.importing.arrays.axes import Lengths, arrangements, find_readings
 from adrom.importing.arrays.formats import find_source
+from adrom.importing.arrays.masks import find_flags
 from adrom.importing.arrays.smoothness import choose_order
 from adrom.importing.arrays.spaces import Space, find_space
 from adrom.importing.checks import describe_shape
 from adrom.importing.dataset import Dataset, Steps
 from adrom.importing.grids import as_vector
 from adrom.importing.hints import Hints, Source
-from adrom.importing.units import in_consistent_units, unit_of
-from adrom.importing.validity import is_flag
+from adrom.importing.units import in_consistent_units, in_unit_of, unit_of
+from adrom.importing.validity import is_flag, without_invalid
 from adrom.importing.variables import (
     USUAL_NAMES,
     Variable,
@@ -60,16 +61,21 @@ def read_arrays(
     if not hints.field and space.points is not None and space.points.shape[1] > 1:
         dimension = np.count_nonzero(np.ptp(space.points, axis=0))
         fields += find_siblings(others, fields[0])[: dimension - 1]
-    parts = [_snapshots(each, with_time(space.lengths), space, hints) for each in fields]
+    lengths = with_time(space.lengths)
+    arranged = [_snapshots(in_unit_of(fields[0], each), lengths, space, hints) for each in fields]
+    parts = [steps for _, steps in arranged]
     if len(parts) > 1 and len({(len(part), len(part[0])) for part in parts}) > 1:
         raise InputError(f"the components {listing(fields)} differ in size. Check --field")
-    for each in others:
-        if is_flag(each.name) and each.extents and set(each.extents) <= set(fields[0].extents):
-            logger.warning(f"'{each.name}' is not applied. Save the values that it masks as NaN.")
+    flags_at = find_flags(others, fields[0], arranged[0][0], lengths)
+
+    def read(index: int) -> np.ndarray:
+        values = np.hstack([part[index] for part in parts])
+        return without_invalid(values, flags_at(index), space.is_listed and bool(space.cells))
+
     viscosity = find_usual([each for each in others if not each.extents], "nu", "--nu", fields[0])
     data = Dataset(
         ",".join(each.name for each in fields),
-        Steps(len(parts[0]), lambda index: np.hstack([part[index] for part in parts])),
+        Steps(len(parts[0]), read),
         times,
         space.points,
         space.cells,
@@ -80,14 +86,15 @@ def read_arrays(
     return in_consistent_units(data, unit_of(fields[0]), space.unit, unit_of(clock))
 
 
-def _snapshots(field: Variable, lengths: Lengths, space: Space, hints: Hints) -> Steps:
+def _snapshots(field: Variable, lengths: Lengths, space: Space, hints: Hints) -> tuple[str, Steps]:
+    """The order of the axes, and the snapshots that it gives."""
     what = f"'{field.name}' ({describe_shape(field.shape)})"
     if 0 in field.shape:
         raise InputError(f"{what} is empty. Save it again with its values")
     options = arrangements(field, lengths, hints.axes)
     order = choose_order(options, hints.axes, space, what)
     logger.info(f"Read the field from {what} as {order}.")
-    return options[order]
+    return order, options[order]
 
 
 def _find_fields(path: Path, variables: list[Variable], hints: Hints) -> list[Variable]:
@@ -102,7 +109,8 @@ def _find_fields(path: Path, variables: list[Variable], hints: Hints) -> list[Va
     taken = frozenset().union(
         *(USUAL_NAMES[part] for part in ("t", "x", "y", "z", "cells", "mass"))
     )
-    if found := [each for each in matrices if plain_name(each.name) not in taken] or matrices:
+    free = [v for v in matrices if plain_name(v.name) not in taken and not is_flag(v.name)]
+    if found := free or matrices:
         return [only(found, "the snapshots", "--field")]
     raise InputError(
         f"{path} has no array with two or more snapshots. It holds: {listing(variables)}"

@@ -11,6 +11,7 @@ import scipy.sparse
 
 from adrom.importing.arrays.conventions import axes_of, text_of, unpacked
 from adrom.importing.checks import reading, require_room
+from adrom.importing.validity import holds_numbers
 from adrom.importing.variables import USUAL_NAMES, Variable, in_memory, plain_name
 
 _KIND = "an HDF5 file"
@@ -60,7 +61,8 @@ def _is_numeric(item: Any) -> bool:
     if "not a netCDF variable" in (text_of(item.attrs.get("NAME")) or ""):  # a bare dimension
         return False
     is_text = item.attrs.get("MATLAB_class") in (b"char", "char")
-    return not is_text and (item.dtype.kind in "iufc" or item.dtype.names == ("real", "imag"))
+    is_complex = item.dtype.names == ("real", "imag")
+    return not is_text and (is_complex or holds_numbers(item.name, item.dtype))
 
 
 def _sparse_shape(item: Any) -> tuple[int, int] | None:

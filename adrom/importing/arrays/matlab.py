@@ -10,6 +10,7 @@ import scipy.io
 import scipy.sparse
 
 from adrom.importing.checks import reading, require_room
+from adrom.importing.validity import holds_numbers, is_flag
 from adrom.importing.variables import Variable, in_memory
 
 _KIND = "a MATLAB file"
@@ -24,7 +25,7 @@ def list_matlab(path: Path) -> list[Variable]:
             if kind in ("struct", "cell"):
                 require_room(shape, f"'{name}'")
                 variables += _members(name, _read(path, name, simplify_cells=True))
-            elif kind.startswith(_NUMERIC):
+            elif kind.startswith(_NUMERIC) or (kind == "logical" and is_flag(name)):
                 read = partial(_read, path, name)
                 variables.append(Variable(name, shape, read, is_sparse=kind == "sparse"))
     return variables
@@ -47,5 +48,5 @@ def _members(name: str, value: Any) -> Iterator[Variable]:
     elif isinstance(value, list) or (isinstance(value, np.ndarray) and value.dtype == object):
         for number, member in enumerate(value, start=1):
             yield from _members(f"{name}/{number}", member)
-    elif np.asarray(value).dtype.kind in "iufc":
+    elif holds_numbers(name, np.asarray(value).dtype):
         yield in_memory(name, np.asarray(value))

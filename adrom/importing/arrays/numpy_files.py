@@ -13,6 +13,7 @@ import scipy.sparse
 
 from adrom.importing.arrays.mapped import copy_part
 from adrom.importing.checks import reading, require_room, truncated
+from adrom.importing.validity import holds_numbers
 from adrom.importing.variables import USUAL_NAMES, Variable, in_memory, plain_name
 from fom.errors import InputError
 
@@ -47,10 +48,12 @@ def list_npz(path: Path) -> list[Variable]:
         if {"format", "shape", "data"} <= headers.keys():
             require_room([sum(math.prod(shape) for shape, _ in headers.values())], str(path))
             return [in_memory(path.stem, scipy.sparse.load_npz(path))]
-    numeric = {name: shape for name, (shape, dtype) in headers.items() if dtype.kind in "iufc"}
+    numeric = {
+        name: shape for name, (shape, dtype) in headers.items() if holds_numbers(name, dtype)
+    }
     pickles = [name for name, (_, dtype) in headers.items() if dtype.hasobject]
-    is_wanted = any(plain_name(name) in USUAL_NAMES["field"] for name in pickles)
-    if is_wanted or (pickles and not any(len(shape) > 1 for shape in numeric.values())):
+    is_field = any(plain_name(name) in USUAL_NAMES["field"] for name in pickles)
+    if is_field or (pickles and not any(len(shape) > 1 for shape in numeric.values())):
         raise _not_numbers(f"'{pickles[0]}' in {path}", np.dtype(object))
     return [Variable(name, shape, partial(_read, path, name)) for name, shape in numeric.items()]
 

@@ -13,7 +13,7 @@ from adrom.importing.grids import as_cells, as_points, find_line, structured_cel
 from adrom.importing.hints import Hints, Source
 from adrom.importing.mass import load_mass
 from adrom.importing.steps.mesh_files import read_mesh
-from adrom.importing.units import unit_of
+from adrom.importing.units import in_unit_of, unit_of
 from adrom.importing.variables import Variable, listing
 from fom.errors import InputError
 from fom.given.geometry.faces import cell_count
@@ -45,7 +45,8 @@ def find_space(find: Find, hints: Hints, fits: Callable[[Lengths], bool]) -> Spa
         mass = load_mass(found) if found and found.extents else None
         return Space({"x": None if mass is None else mass.shape[0]}, mass=mass)
     others = {part: find(part, "--grid", source) for part, source in sources.items()}
-    coordinates = {"x": grid} | {part: v for part, v in others.items() if v and v.extents}
+    coordinates = {"x": grid}
+    coordinates |= {part: in_unit_of(grid, v) for part, v in others.items() if v and v.extents}
     connectivity = find("cells", "--cells", hints.cells)
     if connectivity and (hints.cells or len(connectivity.extents) == 2):
         points = as_points(list(coordinates.values()))
