@@ -12,10 +12,10 @@ import numpy as np
 
 from rom.checks import require_count
 from rom.models.model import Model
-from rom.stepping.compilation import compiled_stepper, has_wide_registers
+from rom.stepping.compilation import has_wide_registers
 from rom.stepping.packing import LINE, Tensor
 from rom.stepping.schemes import Scheme, ViscousAxes, with_map_folded
-from rom.stepping.stepper import Member, Result, step_together
+from rom.stepping.stepper import Member, Result, step_together, stepper_for
 from rom.stepping.steps import Steps
 
 _SMALL_TENSOR = 2**15  # bytes: a group's worth of these is still read from a near cache
@@ -69,8 +69,9 @@ class Batch:
     def run(self, threads: int | None) -> list[Result]:
         """The results in the order of adding. This empties the batch."""
         threads = require_count("threads", _default_threads() if threads is None else threads, 1)
-        for number in {tensor.dtype.name for tensor in self._tensors.values()}:
-            compiled_stepper(number)  # on this thread, which Ctrl-C can stop
+        for (_, scheme, _), families in self._alike.items():
+            for tensor in families:
+                stepper_for(tensor, scheme)  # compiled on this thread, which Ctrl-C can stop
         jobs = (job for key in self._alike for job in _jobs(*key[:2], self._alike[key], threads))
         waiting = deque(sorted(jobs, key=lambda job: -job[1]))
         count, self._count, self._alike = self._count, 0, {}

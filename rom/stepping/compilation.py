@@ -10,26 +10,31 @@ import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 
 @functools.cache
-def compiled_stepper(number: str = "float64") -> Callable[..., int]:
-    """`kernel.advance`, compiled once for each precision, CPU and version of its source."""
+def compiled_stepper(number: str = "float64", is_plain: bool = True) -> Callable[..., int]:
+    """`kernel.advance`, compiled once for each of its signatures, CPU and version of its source."""
     import filelock
     import numba
 
     from rom.stepping import kernel
 
     def compile_into(folder: Path | None) -> Callable[..., int]:
-        options = {"nogil": True, "cache": folder is not None, "error_model": "numpy"}
         previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
         try:
-            return numba.njit(kernel.signature(number), **options)(kernel.advance)
+            stepper = numba.njit(cache=folder is not None, **kernel.OPTIONS)(kernel.advance)
         finally:
             numba.config.CACHE_DIR = previous
+        signature = kernel.signature(number, is_plain)
+        _load_from_cache(stepper, signature)
+        stepper.compile(signature)
+        stepper.disable_compile()
+        return stepper
 
     with contextlib.suppress(OSError):  # a full or read-only disk costs only the time to compile
-        folder = _cache_root() / f"{_build_key()}-{number}"
+        folder = _cache_root() / f"{_build_key()}-{number}-{'plain' if is_plain else 'full'}"
         # Numba's index is not safe against two writers.
         with filelock.FileLock(folder.with_suffix(".lock"), poll_interval=0.02):
             try:
@@ -38,6 +43,16 @@ def compiled_stepper(number: str = "float64") -> Callable[..., int]:
                 shutil.rmtree(folder, ignore_errors=True)
                 return compile_into(folder)
     return compile_into(None)
+
+
+def _load_from_cache(stepper: Any, signature: str) -> None:
+    """Numba's own way first loads all that it can compile, with SciPy: a third of a short command.
+
+    The kernel needs none of that. Where this fails, Numba's way is taken.
+    """
+    with contextlib.suppress(Exception):
+        stepper.add_overload(stepper._cache._load_overload(signature, stepper.targetctx))
+        stepper.stats.cache_hits[signature] += 1
 
 
 @functools.cache

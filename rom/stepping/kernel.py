@@ -9,23 +9,30 @@ from numba.extending import register_jitable
 from rom.stepping.panel import evaluate
 from rom.stepping.vectors import add_scaled, end_step, start_stage
 
+# It allocates nothing, so it does without Numba's runtime and its reference counts.
+OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)
 _ONE = np.uint64(1)  # an unsigned index needs no check for being negative
 
 
-def signature(number: str) -> str:
-    """Of `advance`, where the slope is computed in "float64" or "float32"."""
+def signature(number: str, is_plain: bool) -> str:
+    """Of `advance`, where the slope is computed in "float64" or "float32".
+
+    A plain one takes None for `factors` and `rates`, so Numba leaves out the code for them.
+    """
     table = f"Tuple((UniTuple(int64, 6), {number}[::1], {number}[::1]))"
+    factors, rates = ("none", "none") if is_plain else (table, "float64[::1]")
     return (
-        f"void({table}, {table}, {table}, int64, int64, float64[:, ::1], int64[::1], float64[::1], "
-        "int64[::1], boolean[::1], float64[::1], float64[::1], uint64[::1], float64[:, ::1], "
+        f"void({factors}, {table}, {table}, int64, int64, float64[:, ::1], int64[::1], "
+        f"float64[::1], int64[::1], boolean[::1], {rates}, float64[::1], uint64[::1], "
+        "float64[:, ::1], "
         f"{number}[:, ::1], float64[:, ::1], int64[::1], float64[:, :, :, ::1], "
         "int64, int64, int64)"
     )
 
 
 def advance(
-    factors: tuple,
+    factors: tuple | None,
     terms: tuple,
     after_step: tuple,
     rank: int,
@@ -35,7 +42,7 @@ def advance(
     sizes: np.ndarray,
     rows: np.ndarray,
     is_whole: np.ndarray,
-    rates: np.ndarray,
+    rates: np.ndarray | None,
     noise: np.ndarray,
     keys: np.ndarray,
     work: np.ndarray,
@@ -65,13 +72,12 @@ def advance(
         inputs: (steps from `first`, stages, inputs, 1 or members).
         first_stretch: The one that holds step `first`.
     """
-    members, size, is_exponential = len(blow_ups), states.shape[1], len(rates) > 0
+    members, size = len(blow_ups), states.shape[1]
     r, input_count, spread = size // members, inputs.shape[2], min(inputs.shape[3] - 1, 1)
     w, bound, nu, update, held = work[0], work[1], work[2], work[3], work[4]
     counters, weights = work[5].view(np.uint64), work[6:]
     z, eta, slope, halves, y = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4]
-    (layout, pairs, linear), (factor_layout, _, factor_table) = terms, factors
-    after_layout, _, after_table = after_step
+    (layout, pairs, linear), (after_layout, _, after_table) = terms, after_step
     for k in range(len(noise)):
         counters[k] = keys[k % members] + np.uint64(k // members) * _GAMMA
     running = 0
@@ -79,7 +85,7 @@ def advance(
         running += blow_ups[m] == 0
     stretch = np.uint64(first_stretch)
     # A small model waits on each trip through memory, so the last slope goes straight into w.
-    last_share = 0.0 if is_exponential or len(after_table) else stages[-1, 1]
+    last_share = 0.0 if (rates is not None and len(rates)) or len(after_table) else stages[-1, 1]
     for step in range(first, last):
         dt = sizes[stretch]
         # SplitMix64 of a counter: no state, so it vectorises and no thread changes it.
@@ -90,11 +96,11 @@ def advance(
             bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
             bits = (bits ^ (bits >> np.uint64(31))) >> np.uint64(11)
             eta[k] = noise[k] * (np.int64(bits) * 2.0**-53)
-        if is_exponential and (step == 0 or abs(dt - weights[5, 0]) > 1e-10 * dt):
+        if rates is not None and len(rates) and (step == 0 or abs(dt - weights[5, 0]) > 1e-10 * dt):
             _exponential_weights(rates, dt, weights)
         for stage in range(len(stages)):
             fraction, weight = stages[stage, 0] * dt, stages[stage, 1] * dt
-            if is_exponential:
+            if rates is not None and len(rates):
                 _exponential_stage(stage, size, weights, w, slope, held, z)
             elif stage or len(noise) or step == first:  # else the last step left w in z
                 start_stage(size, z, w, eta, fraction, slope)
@@ -103,19 +109,19 @@ def advance(
                     z[size + i * members + m] = inputs[step - first, stage, i, m * spread]
             # Turning round each time finds the end of the table still in the nearest cache.
             backward = (step * len(stages) + stage + 1) & 1
-            if rank:
-                evaluate(factor_layout, pairs, factor_table, z, z, halves, backward, False)
+            if factors is not None and rank:
+                evaluate(factors[0], pairs, factors[2], z, z, halves, backward, False)
                 _fill_products(members, r, input_count, rank, carriers, len(noise), nu, scratch)
                 evaluate(layout, pairs, linear, z, y, slope, backward, False)
             else:
                 evaluate(layout, pairs, linear, z, eta, slope, backward, True)
-            if is_exponential:
+            if rates is not None and len(rates):
                 part = 2 + (stage + 1) // 2
                 for k in range(size):
                     update[k] += weights[part, k] * slope[k]
             elif stage < len(stages) - 1 or len(after_table):
                 add_scaled(size, update, weight, slope)
-        if is_exponential:
+        if rates is not None and len(rates):
             for k in range(size):
                 update[k] += weights[0, k] * (weights[0, k] + 2) * w[k]
         if len(after_table) and is_whole[stretch]:
@@ -138,7 +144,7 @@ def advance(
             stretch += _ONE
 
 
-@register_jitable
+@register_jitable(_nrt=False)
 def _fill_products(
     members: int,
     r: int,
@@ -175,7 +181,7 @@ def _fill_products(
         y[start + k] = eta[k]
 
 
-@register_jitable
+@register_jitable(_nrt=False)
 def _exponential_weights(rates: np.ndarray, dt: float, weights: np.ndarray) -> None:
     """For Cox and Matthews's ETDRK4, with x = rate Δt and φ_k(x) = Σ_j x^j/(j + k)!.
 
@@ -203,7 +209,7 @@ def _exponential_weights(rates: np.ndarray, dt: float, weights: np.ndarray) -> N
         weights[4, k] = dt * (4 * third - second)
 
 
-@register_jitable
+@register_jitable(_nrt=False)
 def _exponential_stage(
     stage: int,
     size: int,

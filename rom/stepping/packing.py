@@ -53,7 +53,8 @@ class Tensor:
         self._model, self._lock = model, threading.Lock()
         self._packed: dict[tuple[bool, bool], tuple[np.ndarray, ...]] = {}
         r, n = model.linear.shape
-        self.dtype = np.dtype(np.float32 if model.single_precision else float)
+        self.number = "float32" if model.single_precision else "float64"
+        self.dtype = np.dtype(self.number)
         self.strength = float(np.abs(model.quadratic[:, :r, :r]).max())
         self.rank, self.carriers, self.size = 0, 0, r * n * (n + 1) // 2
         if model.factors is not None and _factors_hold(model, self.strength):

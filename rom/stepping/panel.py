@@ -18,7 +18,10 @@ from rom.stepping.packing import GROUP_WIDTH, LINE, OWN_LINEAR, OWN_TENSOR, SHAR
 from rom.stepping.vectors import INDEX, load, spread, store
 
 _ONE = INDEX(1)
+_PARTS = "adrom_small_tables", "adrom_large_tables"
+_WIDEST_INLINE = 160  # bytes of a single run's panel
 
+type _Shape = tuple[int, int, int, int]
 type _Vectors = Callable[[Any, Any], list[Any]]  # from an array and an index into it
 
 
@@ -46,29 +49,35 @@ def evaluate(
         pointers = [context.make_array(kind)(context, b, value).data for kind, value in arrays]
         arguments = [*cgutils.unpack_tuple(b, values[0]), values[6], *pointers]
         kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
-        function = cgutils.get_or_insert_function(b.module, kind, "adrom_evaluate")
-        if function.is_declaration:  # one copy serves the other calls, which keeps compiling short
-            _define(function, context.get_data_type(linear.dtype), linear.dtype.bitwidth // 8)
-        b.call(function, arguments, attrs=("alwaysinline" if inline.literal_value else "noinline",))
+        number, itemsize = context.get_data_type(linear.dtype), linear.dtype.bitwidth // 8
+        parts = [cgutils.get_or_insert_function(b.module, kind, name) for name in _PARTS]
+        shapes = list(_shapes(itemsize))
+        small = [s for s in shapes if s[0] == 1 and s[1] * itemsize <= _WIDEST_INLINE]
+        if parts[0].is_declaration:  # one copy serves every call, which keeps compiling short
+            _define(parts[1], number, [shape for shape in shapes if shape not in small], None)
+            _define(parts[0], number, small, parts[1])
+        b.call(parts[0], arguments, attrs=("alwaysinline" if inline.literal_value else "noinline",))
         return context.get_dummy_value()
 
     return types.void(layout, pairs, linear, z, y, out, types.int64, inline), generate
 
 
-def _define(function: Any, number: Any, itemsize: int) -> None:
+def _define(function: Any, number: Any, shapes: list[_Shape], otherwise: Any) -> None:
     function.linkage = "internal"
     b = ir.IRBuilder(function.append_basic_block())
     lanes, width, _, own = function.args[:4]
-    for shape in _shapes(itemsize):
+    for shape in shapes:
         pairs = zip((lanes, width, own), shape[:3], strict=True)
         same = [b.icmp_signed("==", given, INDEX(case)) for given, case in pairs]
         with b.if_then(b.and_(b.and_(*same[:2]), same[2])):
             _sum_panels(b, ir.VectorType(number, shape[3]), *shape[:3], *function.args[2:])
             b.ret_void()
+    if otherwise is not None:
+        b.call(otherwise, function.args, attrs=("noinline",))
     b.ret_void()
 
 
-def _shapes(itemsize: int) -> Iterator[tuple[int, int, int, int]]:
+def _shapes(itemsize: int) -> Iterator[_Shape]:
     """The lanes, width and `own` of each table that `packing` makes, and the vectors' length."""
     widths, line = panel_widths(itemsize), LINE // itemsize
     yield from ((1, width, SHARED, widths.step) for width in widths)

@@ -69,14 +69,16 @@ def step_together(
     ]
     work[1, : n * lanes].reshape(n, lanes)[:] = in_lanes(bounds)
     work[2, : n * lanes].reshape(n, lanes)[:] = [model.nu for model in models]
+    factors, terms, after_step = ((tuple(table.layout), *table[1:]) for table in tables)
+    is_plain = _is_plain(tensor, scheme)
     arguments = (
-        *((tuple(table.layout), *table[1:]) for table in tables),
+        *(None if is_plain else factors, terms, after_step),
         *(tensor.rank, tensor.carriers, scheme.stages),
         *(steps.numbers, steps.sizes, steps.rows, steps.is_whole),
-        *(rates, noise, keys, work, scratch, states, blow_ups),
+        *(None if is_plain else rates, noise, keys, work, scratch, states, blow_ups),
     )
 
-    advance, seconds, total = compiled_stepper(tensor.dtype.name), 0.0, int(steps.numbers[-1])
+    advance, seconds, total = stepper_for(tensor, scheme), 0.0, int(steps.numbers[-1])
     stages = len(scheme.stages) * lanes
     stride = _PRODUCTS / (stages * max(tensor.size, _LEAST_PRODUCTS_A_STAGE))
     stride = int(min(stride, _INPUTS / (stages * (n - r - 1))) if n > r + 1 else stride) + 1
@@ -92,6 +94,15 @@ def step_together(
         (*_result(member, states[:, lane::lanes], blow_ups[lane], steps), seconds / len(members))
         for lane, member in enumerate(members)
     ]
+
+
+def stepper_for(tensor: Tensor, scheme: Scheme) -> Callable[..., int]:
+    return compiled_stepper(tensor.number, _is_plain(tensor, scheme))
+
+
+def _is_plain(tensor: Tensor, scheme: Scheme) -> bool:
+    """Whether a first run can do with the stepper that is sooner compiled."""
+    return tensor.number == "float64" and not (tensor.rank or scheme.is_exponential)
 
 
 def _largest(numbers: float | np.ndarray) -> float:
