@@ -133,7 +133,7 @@ class Batch:
         if id(array) not in self._arrays:
             sample = array[-1] if array.ndim == 3 else array[:: 1 + len(array) // 64]
             equals = self._equals.setdefault((array.shape, sample.tobytes()), [])
-            first = next((other for other in equals if np.array_equal(array, other)), array)
+            first = next((other for other in equals if array.tobytes() == other.tobytes()), array)
             if first is array:
                 equals.append(array)
             self._arrays[id(array)] = array, first  # held, so that no other array gets its id

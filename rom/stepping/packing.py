@@ -42,11 +42,21 @@ class Table(NamedTuple):
     linear: np.ndarray
 
 
+_NO_TABLE = {
+    number: Table(Layout(0, 0, 0, 0, 0, 0), np.zeros(0, number), np.zeros(0, number))
+    for number in ("float32", "float64")
+}
+
+
 class Tensor:
     """What the members of a sweep share. It is packed when first needed, by any thread.
 
     z is x + η less the constant input, whose terms are folded into c and X. Y takes the noise
     back out of the linear term.
+
+    Attributes:
+        strength: The largest entry of the quadratic term in w.
+        constant: (r, n), the part of the quadratic term in which the constant input is a factor.
     """
 
     def __init__(self, model: Model) -> None:
@@ -56,6 +66,7 @@ class Tensor:
         self.number = "float32" if model.single_precision else "float64"
         self.dtype = np.dtype(self.number)
         self.strength = float(np.abs(model.quadratic[:, :r, :r]).max())
+        self.constant = _with_constant(model)
         self.rank, self.carriers, self.size = 0, 0, r * n * (n + 1) // 2
         if model.factors is not None and _factors_hold(model, self.strength):
             m = model.amplitudes.count
@@ -85,17 +96,17 @@ class Tensor:
             own, (pairs,) = SHARED if is_shared else OWN_LINEAR, self._shared(lanes, False)
         distinct = models[:1] if own == SHARED else models
         linear = np.array([m.linear + m.nu * m.viscous for m in distinct])
-        whole = np.array([_with_constant(m) for m in distinct]) + linear
+        whole = linear + ([t.constant for t in tensors] if own == OWN_TENSOR else self.constant)
         columns = [whole[..., r : r + 1], whole[..., :r], whole[..., r + 1 :]]
         table = self._panels(np.concatenate(columns + [-linear[..., :r]] * has_noise, 2), lanes)
         layout = self._layout(r, lanes, own, n - 1, r * has_noise)
-        return self._nothing(), Table(layout, pairs, table)
+        return _NO_TABLE[self.number], Table(layout, pairs, table)
 
     def after_step(self, models: Sequence[Model]) -> Table:
         """The table of what the map after each step adds to w."""
         maps = [model.after_step for model in models if model.after_step is not None]
         if not maps:
-            return self._nothing()
+            return _NO_TABLE[self.number]
         own, r = SHARED if all(each is maps[0] for each in maps) else OWN_LINEAR, len(maps[0])
         changes = np.array(maps[:1] if own == SHARED else maps) - np.eye(r)
         table = self._panels(_after_zeros(changes), len(models))
@@ -113,17 +124,13 @@ class Tensor:
         """(A; B), and the columns for y = (A z ∘ B z, z, ν x, ν, each carrying input × z, η)."""
         model = self._model
         assert model.factors is not None
-        r, quadratic, constant = model.modes, model.quadratic, _with_constant(model)
-        whole = model.linear + constant
+        r, quadratic, whole = model.modes, model.quadratic, model.linear + self.constant
         columns = [whole[:, [r]], model.factors[2].T, np.delete(whole, r, 1)]
         columns += [np.delete(model.viscous, r, 1), model.viscous[:, [r]]]
         for k in range(r + 1, r + 1 + self.carriers):
             columns += [quadratic[:, k, :r] + quadratic[:, :r, k], quadratic[:, k, r + 1 :]]
         columns += [-model.linear[:, :r]] * has_noise
         return [_after_zeros(model.factors[:2].reshape(-1, r)), np.hstack(columns)]
-
-    def _nothing(self) -> Table:
-        return Table(Layout(0, 0, 0, 0, 0, 0), *[np.zeros(0, self.dtype)] * 2)
 
     def _layout(self, rows: int, lanes: int, *rest: int) -> Layout:
         return Layout(lanes, *_panel_shape(rows, lanes, self.dtype.itemsize), *rest)
@@ -136,7 +143,8 @@ class Tensor:
         panels, full = table.reshape(count, columns, width, copies), rows // width
         whole = matrices[:, : full * width].reshape(copies, full, width, columns)
         panels[:full] = whole.transpose(1, 3, 2, 0)
-        panels[full:, :, : rows - full * width] = matrices[:, full * width :].T
+        if full < count:
+            panels[full:, :, : rows - full * width] = matrices[:, full * width :].T
         return table
 
 
@@ -170,7 +178,6 @@ def _order(r: int, n: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def _with_constant(model: Model) -> np.ndarray:
-    """(r, n): the part of the quadratic term in which the constant input is a factor."""
     r = model.modes
     part = model.quadratic[:, :, r] + model.quadratic[:, r, :]
     part[:, r] /= 2

@@ -112,7 +112,7 @@ class Simulation:
         require_known("ROM scheme", self.scheme, SCHEMES)
         require_count("seed", self.seed, 0)
         shape = (self.model.modes,)
-        if np.ndim(self.noise) == 0:
+        if isinstance(self.noise, float) or np.ndim(self.noise) == 0:
             require_non_negative(noise=float(self.noise))
         elif np.shape(self.noise) != shape or not np.isfinite(self.noise).all():
             raise InputError(f"noise must be one number, or {shape[0]} finite numbers")

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rom.models.model import Model
-from rom.stepping.blow_up import blow_up_bound
+from rom.stepping.blow_up import blow_up_bounds
 from rom.stepping.compilation import compiled_stepper
 from rom.stepping.packing import LINE, Tensor, aligned_zeros
 from rom.stepping.schemes import Scheme, ViscousAxes
@@ -42,7 +42,7 @@ def step_together(
     r, n = models[0].linear.shape
 
     def in_lanes(rows: Sequence[np.ndarray | float]) -> np.ndarray:
-        return np.array(rows, dtype=float)[chosen].T.ravel()
+        return np.array([rows[index] for index in chosen], dtype=float).T.ravel()
 
     noise, keys, rates = np.zeros(0), np.zeros(lanes, np.uint64), np.zeros(0)
     loudest = [_largest(member.noise) for member in members]
@@ -62,11 +62,9 @@ def step_together(
         each.start if each.axes is None else each.axes.inverse @ each.start for each in members
     ]
     states[0] = work[0, : r * lanes] = in_lanes(starts)
-    span = steps.times[-1] - steps.times[0]
-    bounds = [
-        blow_up_bound(each.model, _largest(start) + loud, span, each.tensor.strength)
-        for each, start, loud in zip(members, starts, loudest, strict=True)
-    ]
+    count, span = len(members), float(steps.times[-1] - steps.times[0])
+    sizes = (np.abs(starts).max(axis=1) + loudest).tolist()
+    bounds = blow_up_bounds(models[:count], tensors[:count], sizes, span)
     work[1, : n * lanes].reshape(n, lanes)[:] = in_lanes(bounds)
     work[2, : n * lanes].reshape(n, lanes)[:] = [model.nu for model in models]
     factors, terms, after_step = ((tuple(table.layout), *table[1:]) for table in tables)
@@ -83,15 +81,15 @@ def step_together(
     stride = _PRODUCTS / (stages * max(tensor.size, _LEAST_PRODUCTS_A_STAGE))
     stride = int(min(stride, _INPUTS / (stages * (n - r - 1))) if n > r + 1 else stride) + 1
     for first in range(0, total, stride):
-        if blow_ups.all() or not goes_on():
+        if (first and blow_ups.all()) or not goes_on():
             break
         last = min(first + stride, total)
         inputs = _inputs(models, steps, scheme, first, last)
         before = time.perf_counter()
-        advance(*arguments, inputs, steps.stretch_of(first), first, last)
+        advance(*arguments, inputs, first and steps.stretch_of(first), first, last)
         seconds += time.perf_counter() - before
     return [
-        (*_result(member, states[:, lane::lanes], blow_ups[lane], steps), seconds / len(members))
+        (*_result(member, states[:, lane::lanes], blow_ups[lane], steps), seconds / count)
         for lane, member in enumerate(members)
     ]
 

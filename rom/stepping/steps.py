@@ -1,5 +1,6 @@
 """The steps between a run's output times, and the inputs at their stages."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -26,15 +27,15 @@ class Steps:
     def __init__(self, times: np.ndarray, dt: float, amplitudes: Amplitudes) -> None:
         gaps = times[1:] - times[:-1]
         self.times, self.bounds, self.sizes = times, times, gaps
-        self.numbers = np.arange(len(times))
+        self.numbers, self.is_whole = np.arange(len(times)), np.ones(len(gaps), bool)
+        self.rows = self.numbers[1:]
         if gaps.max() / dt - 1e-6 > 1:
             counts = np.maximum(np.ceil(gaps / dt - 1e-6), 1).astype(np.int64)
             self.sizes, self.numbers = gaps / counts, np.concatenate([[0], np.cumsum(counts)])
-        self.rows, self.is_whole = np.arange(1, len(times)), np.ones(len(gaps), bool)
         if len(amplitudes.breaks):
             self._cut(amplitudes)
 
-    @property
+    @cached_property
     def is_even(self) -> bool:
         return bool(np.ptp(self.sizes) < 1e-11 * self.sizes[0])
 
