@@ -7,7 +7,7 @@ import numpy as np
 
 import rom
 from adrom.cases.case import Case
-from adrom.cases.uses import require_followable, uses_of
+from adrom.cases.uses import ranges_of, require_followable, uses_of
 from adrom.prediction.signals import StoredInput
 from fom.affine import separate
 from fom.errors import InputError, require_positive
@@ -54,6 +54,9 @@ def conditions_at(
     for name in values:
         require_known("parameter", name, {**case.parameters, "nu": None})
     nu = None if "nu" in case.parameters else values.pop("nu", None)
+    setting = [name for name in ranges_of(case) if "viscosity" in uses_of(case, name).values()]
+    if nu is not None and setting:
+        raise InputError(f"nu is a formula in this case. Set it with --param {setting[0]}=…")
     require_followable(case, [name for name in values if values[name] != case.values[name]])
     given = _as_signals(case, stored, case.values | values, inputs or {})
     moving = {name: signal for name, signal in given.items() if name in case.parameters}

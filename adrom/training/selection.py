@@ -96,8 +96,8 @@ def select(
         projection, fields = whole[choice.focus]
         trials = ranked[place][1] if ranked else []
         finish = partial(finished, shop, projection, choice, trials, compress)
-        if found := from_root(comm, finish):
-            return Selected(choice, *found, fields, trials)
+        if outcome := from_root(comm, finish):
+            return Selected(choice, *outcome, fields, trials)
     raise SolverError("every ROM diverged on its own training runs. Try a narrower range")
 
 
