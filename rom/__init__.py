@@ -1,32 +1,36 @@
 """Reduced order models: POD, projection, filters, closures, tuning and the saved model.
 
-Nothing here needs DOLFINx. The names in `__all__` are the public interface.
+Nothing here needs DOLFINx. The names in `__all__` are the public interface. They load on first
+use, so that a command pays only for what it needs.
 """
 
-from rom.basis.amplitudes import Amplitudes
-from rom.basis.discretisation import Discretisation, MassMatrix
-from rom.basis.pod import Basis, compute_pod
-from rom.basis.reference import Reference, project_snapshots, with_deviations
-from rom.basis.weights import time_weights
-from rom.checks import InputError
-from rom.models import closures, learned  # noqa: F401  (registers the built-in closures)
-from rom.models.commutation import Derivative, project_derivative
-from rom.models.deconvolution import condition_number, deconvolve
-from rom.models.filters import differential_filter, projection_filter
-from rom.models.model import Model, galerkin
-from rom.models.operators import Operators, project_convection, project_operators
-from rom.models.own_operators import create_operators
-from rom.models.ranges import Range, Scales
-from rom.models.rates import with_rates
-from rom.models.registry import closure, closure_names, create_model
-from rom.models.regularisation_path import RegularisationPath
-from rom.stepping.saving import load_model, save_model
-from rom.stepping.settling import run_until_settled
-from rom.stepping.simulation import Simulation, Trajectory, run_batch
-from rom.stepping.step_choice import choose_step
-from rom.tuning.compression import compress
-from rom.tuning.ranking import Tuned, rank_closures, tune
-from rom.tuning.training import Training
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from rom.basis.amplitudes import Amplitudes
+    from rom.basis.discretisation import Discretisation, MassMatrix
+    from rom.basis.pod import Basis, compute_pod
+    from rom.basis.reference import Reference, project_snapshots, with_deviations
+    from rom.basis.weights import time_weights
+    from rom.checks import InputError
+    from rom.models.commutation import Derivative, project_derivative
+    from rom.models.deconvolution import condition_number, deconvolve
+    from rom.models.filters import differential_filter, projection_filter
+    from rom.models.model import Model, galerkin
+    from rom.models.operators import Operators, project_convection, project_operators
+    from rom.models.own_operators import create_operators
+    from rom.models.ranges import Range, Scales
+    from rom.models.rates import with_rates
+    from rom.models.registry import closure, closure_names, create_model
+    from rom.models.regularisation_path import RegularisationPath
+    from rom.stepping.saving import load_model, save_model
+    from rom.stepping.settling import run_until_settled
+    from rom.stepping.simulation import Simulation, Trajectory, run_batch
+    from rom.stepping.step_choice import choose_step
+    from rom.tuning.compression import compress
+    from rom.tuning.ranking import Tuned, rank_closures, tune
+    from rom.tuning.training import Training
 
 __all__ = [
     "Amplitudes",
@@ -71,3 +75,41 @@ __all__ = [
     "with_deviations",
     "with_rates",
 ]
+
+_NAMES_IN = {
+    "basis.amplitudes": "Amplitudes",
+    "basis.discretisation": "Discretisation MassMatrix",
+    "basis.pod": "Basis compute_pod",
+    "basis.reference": "Reference project_snapshots with_deviations",
+    "basis.weights": "time_weights",
+    "checks": "InputError",
+    "models.commutation": "Derivative project_derivative",
+    "models.deconvolution": "condition_number deconvolve",
+    "models.filters": "differential_filter projection_filter",
+    "models.model": "Model galerkin",
+    "models.operators": "Operators project_convection project_operators",
+    "models.own_operators": "create_operators",
+    "models.ranges": "Range Scales",
+    "models.rates": "with_rates",
+    "models.registry": "closure closure_names create_model",
+    "models.regularisation_path": "RegularisationPath",
+    "stepping.saving": "load_model save_model",
+    "stepping.settling": "run_until_settled",
+    "stepping.simulation": "Simulation Trajectory run_batch",
+    "stepping.step_choice": "choose_step",
+    "tuning.compression": "compress",
+    "tuning.ranking": "Tuned rank_closures tune",
+    "tuning.training": "Training",
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _NAMES_IN.items():
+        if name in names.split():
+            globals()[name] = getattr(importlib.import_module(f"rom.{module}"), name)
+            return globals()[name]
+    raise AttributeError(f"module 'rom' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

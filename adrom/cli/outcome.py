@@ -1,11 +1,9 @@
 """What a command hands back to be printed."""
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 
-@dataclass(frozen=True)
-class Outcome:
+class Outcome(NamedTuple):  # importing dataclasses would add a tenth to --help
     """`summary` is printed with --json and `text` without. A `failure` makes the status 1."""
 
     summary: dict[str, Any]

@@ -49,10 +49,13 @@ def _communicator() -> Any:
 
 
 def _print(outcome: Outcome, as_json: bool) -> None:
-    from adrom.support.records import to_json
+    text = outcome.text
+    if as_json:
+        from adrom.support.records import to_json
 
+        text = to_json(outcome.summary)
     with contextlib.suppress(BrokenPipeError):
-        print(to_json(outcome.summary) if as_json else outcome.text, flush=True)
+        print(text, flush=True)
     if outcome.failure:
         print(f"adrom: error: {outcome.failure}", file=sys.stderr)
 
