@@ -8,6 +8,8 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+import msgspec
+
 from adrom.support.ownership import require_replaceable
 from adrom.support.version import adrom_version
 from fom.errors import InputError
@@ -19,7 +21,13 @@ FORMAT_VERSION = 2
 
 def to_json(value: Any, indent: int | None = None) -> str:
     """JSON with null for every number that is not finite."""
-    return json.dumps(_plain(value), indent=indent, allow_nan=False)
+    text = json.dumps(_plain(value), allow_nan=False)
+    if indent is None:
+        return text
+    try:
+        return msgspec.json.format(text, indent=indent)  # json's own indenting is far slower
+    except msgspec.DecodeError:  # a file name that is not UTF-8
+        return json.dumps(_plain(value), indent=indent)
 
 
 def write_record(path: Path, kind: str, record: dict[str, Any]) -> None:

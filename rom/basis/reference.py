@@ -58,7 +58,7 @@ class Reference:
                 f"coefficients of shape {coefficients.shape} cannot be scored against a "
                 f"reference of shape {self.coefficients.shape}, which is (times, modes)"
             )
-        return np.sqrt(np.sum((coefficients - self.coefficients) ** 2, axis=1) + self.remainders)
+        return np.sqrt(np.square(coefficients - self.coefficients).sum(axis=1) + self.remainders)
 
     def error(self, coefficients: np.ndarray) -> float:
         """sqrt(mean over time of ‖e‖²). NaN for a run that diverged."""

@@ -11,8 +11,8 @@ def time_weights(times: np.ndarray) -> np.ndarray | None:
     A snapshot reaches half way to its neighbours. The first and last reach as far outward as
     inward, so that the weights tend to 1 as the times become even.
     """
-    gaps = np.diff(times)
-    if len(gaps) < 2 or np.ptp(gaps) <= _EVEN * gaps.mean():
+    gaps = np.subtract(times[1:], times[:-1])
+    if len(gaps) < 2 or gaps.max() - gaps.min() <= _EVEN * (times[-1] - times[0]) / len(gaps):
         return None
     spans = np.gradient(times)
     return spans / spans.mean()
@@ -29,7 +29,9 @@ def pooled_weights(times_of_runs: list[np.ndarray]) -> np.ndarray | None:
 
 def time_mean(times: np.ndarray, values: np.ndarray) -> np.ndarray:
     """The mean over time of `values` (T, ...)."""
-    return np.average(values, axis=0, weights=time_weights(times))
+    if (weights := time_weights(times)) is None:
+        return values.sum(axis=0) / len(values)
+    return np.average(values, axis=0, weights=weights)
 
 
 def time_spread(times: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -4,7 +4,6 @@ A parameter named G receives the filter, D its deconvolution, and `data` the tra
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from rom.checks import InputError, require_non_negative, require_positive
 from rom.models.deconvolution import deconvolve
 from rom.models.filters import projection_filter
 from rom.models.fitting import fit_correction
-from rom.models.model import Model, galerkin
+from rom.models.model import Model, galerkin, mixed
 from rom.models.operators import Operators
 from rom.models.ranges import Range, rate_range, viscosity_range
 from rom.models.registry import closure
@@ -26,11 +25,10 @@ closure("g")(galerkin)
 def approximate_deconvolution(operators: Operators, G: np.ndarray, D: np.ndarray) -> Model:
     """w' = −ν S w − G N(D w). G also acts on the forces and the lifts' viscous term."""
     model, r = galerkin(operators).convecting(D, D), operators.modes
-    return replace(
-        model,
+    return model.replaced(
         linear=G @ np.hstack([model.linear[:, :r] @ D, model.linear[:, r:]]),
         viscous=np.hstack([model.viscous[:, :r], G @ model.viscous[:, r:]]),
-        quadratic=np.tensordot(G, model.quadratic, 1),
+        quadratic=mixed(G, model.quadratic),
         encode=G,
         decode=D,
     )
@@ -65,7 +63,7 @@ def evolve_filter_relax(operators: Operators, G: np.ndarray, chi: float) -> Mode
     """After each Galerkin step, a ← (1 − χ) a + χ G a."""
     if not 0 <= chi <= 1:
         raise InputError(f"chi is a fraction in [0, 1] for efr, not {chi}")
-    return replace(galerkin(operators), after_step=np.eye(len(G)) + _relaxation(G, chi))
+    return galerkin(operators).replaced(after_step=np.eye(len(G)) + _relaxation(G, chi))
 
 
 @closure("time-relaxation", chi=rate_range)

@@ -37,11 +37,11 @@ def deconvolve(
     require_known("deconvolution", method, METHODS)
     identity = np.eye(len(G))
     mass = identity if mass is None else mass
-    adjoint = np.linalg.solve(mass, G.T @ mass)
+    adjoint = np.linalg.solve(mass, G.T @ mass) if method in ("landweber", "tikhonov") else identity
     if method in ITERATIVE:
         if not 0 < tau < 2:
             raise InputError(f"tau must lie in (0, 2) for the iteration to converge, not {tau}")
-        step, D = tau * (adjoint if method == "landweber" else identity), identity
+        step, D = tau * adjoint, identity
         for _ in range(require_count("iterations", iterations, 0)):
             D = D + step @ (identity - G @ D)
         return D

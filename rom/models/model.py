@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -57,6 +58,12 @@ class Model:
     def amplitudes(self) -> Amplitudes:
         return self.operators.amplitudes
 
+    def replaced(self, **fields: Any) -> Model:
+        """`dataclasses.replace` at a fifth of its cost, which tuning pays thousands of times."""
+        model = object.__new__(type(self))
+        vars(model).update(vars(self), **fields)
+        return model
+
     def with_nu(self, nu: float) -> Model:
         """The same closure at another viscosity."""
         require_positive(nu=nu)
@@ -73,14 +80,14 @@ class Model:
         if quadratic is not None:  # otherwise the tensor is shared, as a sweep wants it
             sums[1] = self.quadratic.copy()
             sums[1][:, :r, :r] += quadratic
-        return replace(self, linear=sums[0], quadratic=sums[1])
+        return self.replaced(linear=sums[0], quadratic=sums[1])
 
     def convecting(self, carrier: np.ndarray, carried: np.ndarray | None = None) -> Model:
         """The model whose convection is b(`carrier` w, `carried` w, v). Inputs pass unchanged."""
         quadratic = self._with_inputs(carrier).T @ self.quadratic
         if carried is not None:
             quadratic = quadratic @ self._with_inputs(carried)
-        return replace(self, quadratic=quadratic)
+        return self.replaced(quadratic=quadratic)
 
     def rhs(self, t: float, w: np.ndarray) -> np.ndarray:
         """w' without noise, as `scipy.integrate.solve_ivp` takes it. `after_step` is not in it."""
@@ -99,7 +106,7 @@ class Model:
                 f"this '{self.name}' model knows no nu, so it cannot run at nu = {operators.nu:g}. "
                 "Use a model that is built on the equation, such as 'calibrated'"
             )
-        return replace(self, operators=operators)
+        return self if operators is self.operators else self.replaced(operators=operators)
 
     def _extend(self, t: float, w: np.ndarray) -> np.ndarray:
         return np.concatenate([w, self.amplitudes.inputs(np.array([t]))[0]])
@@ -110,15 +117,26 @@ class Model:
         return extended
 
 
+def mixed(matrix: np.ndarray, tensor: np.ndarray) -> np.ndarray:
+    """`np.tensordot(matrix, tensor, 1)`, whose overhead tuning would pay thousands of times."""
+    return (matrix @ tensor.reshape(len(tensor), -1)).reshape(-1, *tensor.shape[1:])
+
+
 def galerkin(operators: Operators) -> Model:
     """The G-ROM, M a' = load x − ν S x − N(x, x), from which every closure starts."""
-    r, inverse = operators.modes, np.linalg.inv(operators.mode_mass)
+    r, mass = operators.modes, np.asarray(operators.mode_mass, dtype=float)
+    inverse, identity = _inverse(mass.tobytes(), r), np.eye(r)
     return Model(
         linear=inverse @ operators.load[:r],
         viscous=-inverse @ operators.stiffness[:r],
-        quadratic=-np.tensordot(inverse, operators.convection[:r], 1),
-        encode=np.eye(r),
-        decode=np.eye(r),
+        quadratic=mixed(-inverse, operators.convection[:r]),
+        encode=identity,
+        decode=identity.copy(),
         operators=operators,
         knows_nu=operators.nu > 0,
     )
+
+
+@functools.lru_cache(maxsize=1)  # tuning builds thousands of models on the same modes
+def _inverse(mass: bytes, modes: int) -> np.ndarray:
+    return np.linalg.inv(np.frombuffer(mass).reshape(modes, modes))

@@ -70,7 +70,9 @@ class Operators:
     def for_run(self, run: Reference) -> Operators:
         """The operators at a run's viscosity, and with its inputs."""
         nu = run.nu if self.nu and run.nu else self.nu
-        return replace(self, nu=nu, amplitudes=run.amplitudes or self.amplitudes)
+        amplitudes = run.amplitudes or self.amplitudes
+        is_same = nu == self.nu and amplitudes is self.amplitudes
+        return self if is_same else replace(self, nu=nu, amplitudes=amplitudes)
 
     def truncated(self, modes: int) -> Operators:
         """The operators of the first `modes` modes."""

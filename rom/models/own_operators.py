@@ -56,7 +56,7 @@ def without_equation(
 
 
 def has_equation(operators: Operators) -> bool:
-    return any(part.any() for part in (operators.stiffness, operators.convection, operators.load))
+    return any(map(np.count_nonzero, (operators.stiffness, operators.convection, operators.load)))
 
 
 def _checked(name: str, values: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:

@@ -2,8 +2,8 @@
 
 import inspect
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -92,6 +92,7 @@ _FILTER_RANGES: dict[str, RangeRule] = {
     "mu": lambda _: Range(1e-5, 10.0),
     "iterations": lambda _: Range(1, 20, integer=True),
 }
+_FILTER_SETTINGS = {*_FILTER_RANGES, "filter", "deconvolution", "penalty", "tau"}
 _CLOSURES: dict[str, Closure] = {}
 
 
@@ -147,25 +148,30 @@ def create_model(
         raise InputError(f"the '{name}' model {obstacle}")
     values: dict[str, Any] = parameters | {"data": data}
     if "filter" in parameters:
-        values["G"] = _create_filter(operators, parameters)
-    if "deconvolution" in parameters:
-        values["D"] = _create_deconvolution(operators, values["G"], parameters)
+        pencil = np.array([operators.mode_mass, operators.mode_stiffness], dtype=float).tobytes()
+        settings = {k: _hashable(v) for k, v in parameters.items() if k in _FILTER_SETTINGS}
+        matrices = _filter_matrices(pencil, operators.modes, **settings)
+        values |= {key: matrix.copy() for key, matrix in matrices.items()}
     model = found.build(operators, **{key: values[key] for key in found.arguments})
-    return replace(model, name=name, parameters=parameters)
+    return model.replaced(name=name, parameters=parameters)
 
 
-def _create_filter(operators: Operators, parameters: dict[str, Any]) -> np.ndarray:
+def _hashable(value: Any) -> Any:
+    return value.item() if isinstance(value, np.ndarray) else value  # as an optimiser gives it
+
+
+@lru_cache(maxsize=32)  # tuning tries one filter with many strengths
+def _filter_matrices(pencil: bytes, modes: int, **parameters: Any) -> dict[str, np.ndarray]:
+    """G, and D if the parameters name a deconvolution, from the bytes of M and S."""
+    mass, stiffness = np.frombuffer(pencil).reshape(2, modes, modes)
     if parameters["filter"] == "projection":
-        return projection_filter(operators.modes, parameters["cutoff"])
-    matrices = operators.mode_mass, operators.mode_stiffness
-    return differential_filter(*matrices, parameters["delta"], parameters.get("order", 1))
-
-
-def _create_deconvolution(
-    operators: Operators, G: np.ndarray, parameters: dict[str, Any]
-) -> np.ndarray:
+        G = projection_filter(modes, parameters["cutoff"])
+    else:
+        G = differential_filter(mass, stiffness, parameters["delta"], parameters.get("order", 1))
+    if "deconvolution" not in parameters:
+        return {"G": G}
     require_known("penalty", parameters.get("penalty", "l2"), PENALTIES)
     settings = {key: parameters[key] for key in ("mu", "iterations", "tau") if key in parameters}
-    penalty = operators.mode_stiffness if parameters.get("penalty") == "h1" else None
+    penalty = stiffness if parameters.get("penalty") == "h1" else None
     method = parameters["deconvolution"]
-    return deconvolve(G, method, mass=operators.mode_mass, penalty=penalty, **settings)
+    return {"G": G, "D": deconvolve(G, method, mass=mass, penalty=penalty, **settings)}

@@ -1,5 +1,6 @@
 """Scores of candidate models within the training data."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -84,7 +85,7 @@ class Training:
                     self._score(run, [next(results) for _ in simulations])
                     for run, simulations in zip(self.runs, plan, strict=True)
                 ]
-                scores.append(float(np.sqrt(np.mean(np.square(errors)))))
+                scores.append(math.sqrt(sum(error * error for error in errors) / len(errors)))
         return scores
 
     @cached_property
@@ -169,7 +170,9 @@ class Training:
             [each.coefficients for each in trajectories],
             len(trajectories) - len(parts),
         )
-        whole = np.vstack([np.array_split(results[i], folds)[i] for i in range(folds)])
+        whole = results[0]
+        if folds > 1:
+            whole = np.vstack([np.array_split(results[i], folds)[i] for i in range(folds)])
         if self.objective == "trajectory":
             return run.error(whole)
         return chaos_error(run, whole, list(zip(parts, results[folds:], strict=True)))
