@@ -108,7 +108,7 @@ def _on_nodes(
         first, axes = first[below], layer.axes
         blocks = layer.floor(faces_of(blocks))[0] if cells.dimension else []
         logger.info("The mesh is one layer, across which nothing changes: taking it as 2D.")
-    points, is_cloud = points[:, axes], not cells.dimension
+    points, is_cloud = _along(points, axes), not cells.dimension
     if is_cloud:
         distinct = np.unique(first)
         _require_volume(points[distinct])
@@ -150,7 +150,7 @@ def _on_cells(
         else:
             layer = None
     patches = _patch_values(data, cells.total, sample, axes, layer)
-    points = points[:, axes]
+    points = _along(points, axes)
     centres = averaging(faces.cell_nodes(len(points))) @ points
     is_kept = ~sample.is_masked[sites] & _is_first(centres)
     _require_cells(is_kept)
@@ -216,6 +216,15 @@ def _layer(points: np.ndarray, sample: Sample) -> Layer | None:
 def _spanned(points: np.ndarray) -> np.ndarray:
     extents = np.ptp(points, axis=0)
     return np.flatnonzero(extents > 1e-10 * extents.max())
+
+
+def _along(points: np.ndarray, axes: np.ndarray) -> np.ndarray:
+    if axes.max() >= len(axes):
+        logger.info(
+            f"The file's {' and '.join('xyz'[axis] for axis in axes)} are x and y from here on, in "
+            "flags, formulas and pictures."
+        )
+    return points[:, axes]
 
 
 def _first_copies(points: np.ndarray) -> np.ndarray:

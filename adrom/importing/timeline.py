@@ -42,12 +42,22 @@ def with_ordered_times(data: Dataset, hints: Hints, needs_scale: bool) -> Datase
             )
         logger.info(f"Dropped a second copy of the snapshot at t = {times[one]:g}.")
     order = np.delete(order, repeats + 1)
+    if data.patches and data.times is not None and drops_time_zero(times[order], hints):
+        order = order[1:]
     if hints.t_start is not None:
         order = order[times[order] >= hints.t_start - 1e-9 * abs(hints.t_start)]
     if len(order) < 2:
         cure = "Give the whole series" if hints.t_start is None else "Lower --t-start"
         raise InputError(f"there is {len(order)} snapshot, and a basis needs two or more. {cure}")
     return only(replace(data, times=times), order)
+
+
+def drops_time_zero(times: np.ndarray, hints: Hints) -> bool:
+    """Whether to leave out the first of OpenFOAM's ordered times, as a mere first guess."""
+    drops = len(times) > 2 and times[0] == 0 and (hints.t_start is None or hints.t_start > 0)
+    if drops:
+        logger.info("Left out time 0, which need not obey the equation. --t-start 0 keeps it.")
+    return bool(drops)
 
 
 def only(data: Dataset, chosen: np.ndarray) -> Dataset:

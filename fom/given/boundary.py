@@ -180,7 +180,10 @@ class BoundaryWatch:
         }
         axes = "".join(sorted(flows, key=lambda name: -flows[name]))
         ends = [mask for mask in free if verdict.is_crossed(mask)]
-        return pressure_load(self._space, outline, axes, self._inlet, ends)
+        inlet = self._inlet
+        if inlet is None and sorted(ways := list(map(verdict.direction, ends))) == [-1, 1]:
+            inlet, axes = ends[ways.index(-1)], ""
+        return pressure_load(self._space, outline, axes, inlet, ends)
 
     def _is_velocity(self, problem: GivenData) -> bool:
         """On a line, only a viscosity says that the field carries itself."""

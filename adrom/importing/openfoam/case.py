@@ -14,6 +14,7 @@ from adrom.importing.openfoam.fields import Field
 from adrom.importing.openfoam.files import contents, find
 from adrom.importing.openfoam.mesh import NAMES, MeshPatch, PolyMesh, read_meshes
 from adrom.importing.openfoam.settings import is_steady, read_viscosity
+from adrom.importing.timeline import drops_time_zero
 from fom.errors import InputError
 
 _MARKERS = ".foam", ".openfoam"
@@ -37,8 +38,7 @@ def read_case(path: Path, hints: Hints) -> Dataset:
         raise InputError(f"an OpenFOAM case says all that --{given[0]} would. Drop it")
     region, _, field = name.rpartition("/")
     roots, times = _choose_roots(case, name)
-    if len(times) > 2 and times[0] == "0" and (hints.t_start is None or hints.t_start > 0):
-        logger.info("Left out time 0, which need not obey the equation. --t-start 0 keeps it.")
+    if drops_time_zero(np.array(times, dtype=float), hints):
         times = times[1:]
     folders = [_mesh_folder(case, root, region, times, hints) for root in roots]
     require_library("foamlib", "openfoam", "an OpenFOAM case")

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import adrom
-from adrom.importing.dataset import Dataset, Steps
+from adrom.importing.dataset import Dataset, Patch, Steps
 from fom.errors import InputError
 from fom.given.geometry.cloud import grid_cells
 from tests.adrom.importing.samples import stored
@@ -153,3 +153,12 @@ def test_the_memory_does_not_grow_with_the_series(imported, monkeypatch):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] - peaks[1] < 5 * x.nbytes
+
+
+@pytest.mark.parametrize(("flags", "start"), [({}, TIMES[1]), ({"t_start": 0}, 0)])
+def test_the_first_guess_is_left_out_of_converted_cases_too(imported, flags, start):
+    points, cells = grid(np.arange(4.0), np.arange(4.0))
+    wall = Patch("wall", np.array([[0.5, 0], [1.5, 0], [2.5, 0]]))
+    values = linear(np.vstack([points[cells].mean(axis=1), wall.centres]))
+    summary, _ = imported(values, points, [("quad", cells)], flags, on_cells=True, patches=(wall,))
+    assert summary["t_start"] == start
