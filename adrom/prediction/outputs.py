@@ -19,7 +19,6 @@ def summarise(case: Case, series: dict[str, np.ndarray], start: float) -> Output
     """Peaks and frequency as `dns` gives them; means from `start` on, over whole periods."""
     summary, time = case.problem.summarise(series), series["time"]
     outputs = {name: summary.get(name) for name in OUTPUTS}
-    start = max(start, time[0])
     if outputs["strouhal"] and case.flow and (forces := case.flow.forces):
         period = forces.length / (forces.velocity * outputs["strouhal"])
         start += (time[-1] - start) % period if time[-1] - start > period else 0

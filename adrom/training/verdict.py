@@ -7,6 +7,7 @@ import numpy as np
 
 from adrom.prediction.outputs import OUTPUTS, Outputs, interpolated, relative
 from adrom.training.candidates import Trial, differences
+from adrom.training.samples import Sample
 from adrom.training.survey import Survey
 
 _POOR = 0.1  # a relative error that draws a warning though no tolerance was asked for
@@ -27,6 +28,14 @@ def held_out_errors(
         "relative_error": trial.relative_error,
         "interpolation_error": max(misses.values(), default=np.nan),
     }
+
+
+def dns_warnings(samples: Sequence[Sample]) -> list[str]:
+    """One for all the runs that had any, since a model is no better than its DNS."""
+    found = [each[0] for s in samples if (each := s.run.record.get("dns", {}).get("warnings"))]
+    return [
+        f"{len(found)} of the {len(samples)} training runs had a warning: {w}" for w in found[:1]
+    ]
 
 
 def training_warnings(

@@ -18,7 +18,6 @@ from adrom.cases.uses import ranges_of
 from adrom.prediction.predictor import Predictor
 from adrom.prediction.saving import save_predictor
 from adrom.runs.folder import Folder, RunFolder
-from adrom.support.tables import all_warnings
 from adrom.training import plan, verdict
 from adrom.training.folder import MODEL, TrainingFolder
 from adrom.training.runs import TrainingRuns
@@ -189,8 +188,7 @@ def _finish(
         return runs, verdict.training_warnings(found, known.names, tolerance, runs)
 
     runs, warnings = from_root(comm, judge)
-    lasting = all_warnings([sample.run.record.get("dns") or {} for sample in samples])[:1]
-    lasting += selected.compressed.warnings
+    lasting = [*verdict.dns_warnings(samples), *selected.compressed.warnings]
     logger.info(str(selected.compressed))
     identity = repr(
         ([sample.snapshots.fingerprint for sample in samples], choice, selected.compressed.summary)

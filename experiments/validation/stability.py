@@ -23,7 +23,9 @@ def check_step_control(work: Path, data: Path) -> Iterator[Check]:
         fixed = {"dt": _CONVERGED_STEP, "fixed_step": True, "snapshots": 2}
         converged = run_dns("dfg-2d-2", work, **flags, **fixed)  # type: ignore[arg-type]
         print(f"  Re = {reynolds}: {found['steps']:,} steps, down to dt = {found['dt_min']:.3g}")
-        yield near(f"peak lift at Re = {reynolds}", found["lift_max"], round(converged["lift_max"], 6), 1)
+        yield near(
+            f"peak lift at Re = {reynolds}", found["lift_max"], round(converged["lift_max"], 6), 1
+        )
 
 
 def check_energy(work: Path, data: Path) -> Iterator[Check]:
