@@ -14,6 +14,10 @@ _NOTICEABLE = 0.05  # enough where one wrong number explains it
 _EXPLAINED, _FULLY_EXPLAINED = 0.4, 0.25  # what a remedy may leave of a large and a small mismatch
 _WRONG_FACTOR = 1.25
 _DIVERGENT = 0.25
+_WRONG_DRIVE = (
+    "the drive as given. Check its size, which is over the density, its sign or --inlet, and "
+    "that its t is that of the snapshots"
+)
 
 
 def diagnose(
@@ -30,7 +34,9 @@ def diagnose(
     causes = list(_wrong_numbers(check, window, min(share * check.mismatch, large)))
     if not causes and check.mismatch < large:
         return check.mismatch, []
-    causes = causes or list(_missing_terms(run, check, divergence))
+    causes = causes or [*_rough_start(window), *_missing_terms(run, check, divergence)]
+    if run.case.data.force or run.case.data.pressure_drop:
+        causes.append(_WRONG_DRIVE)
     return check.mismatch, [
         f"the snapshots do not obey the equation that the Galerkin models assume (mismatch "
         f"{check.mismatch:.2g}); opinf and dmd do not assume it. Likely cause: "
@@ -57,7 +63,10 @@ def _wrong_numbers(check: EquationCheck, window: rom.Reference, left: float) -> 
 
     by_time, by_nu = explains(check.time, 1.0), explains(check.nu, window.nu)
     if by_time and (not by_nu or check.time.mismatch < 3 * check.nu.mismatch + _NOTICEABLE):
-        yield f"the unit of time. Import the data again with {retiming(check.time.value)}"
+        yield (
+            f"the unit of time. Import the data again with {retiming(check.time.value)}, or if "
+            "the times are right, with coordinates in the velocity's unit of length"
+        )
     if by_nu and (not by_time or check.nu.mismatch < 3 * check.time.mismatch + _NOTICEABLE):
         yield f"the viscosity. Import the data again with --nu {check.nu.value:.3g}"
     if not (by_time or by_nu) and explains(check.both, 1.0) and check.nu_in_both > 0:
@@ -65,6 +74,16 @@ def _wrong_numbers(check: EquationCheck, window: rom.Reference, left: float) -> 
             "the unit of time and the viscosity. Import the data again with "
             f"{retiming(check.both.value)} and --nu {check.nu_in_both:.3g}"
         )
+
+
+def _rough_start(window: rom.Reference) -> Iterator[str]:
+    """A leading mode of the first two snapshots alone, as a solver's steps from a guess leave."""
+    squares = (window.coefficients - window.coefficients[2:].mean(axis=0)) ** 2
+    totals = squares.sum(axis=0)
+    is_early = (totals > 1e-3 * totals.sum()) & (squares[:2].sum(axis=0) > 0.5 * totals)
+    if len(squares) >= 20 and is_early.any():
+        start = window.times[1:3].mean()
+        yield f"the first snapshots, which stand apart. Leave them out with --t-start {start:.8g}"
 
 
 def _missing_terms(run: RunFolder, check: EquationCheck, divergence: float) -> Iterator[str]:
@@ -76,7 +95,8 @@ def _missing_terms(run: RunFolder, check: EquationCheck, divergence: float) -> I
     if divergence > _DIVERGENT:
         yield (
             f"the field has a divergence of {divergence:.2g} of its gradient, so its pressure "
-            "does not drop out. Use --model calibrated or opinf"
+            "does not drop out. Check that each component points along its axis, as v does not in "
+            "an image whose y was flipped, or use --model calibrated or opinf"
         )
     kind = "steady drive" if check.steady_force < _EXPLAINED * check.mismatch else "drive"
     yield (
