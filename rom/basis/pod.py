@@ -190,5 +190,5 @@ def _multiply(tall: np.ndarray, weights: np.ndarray, out: np.ndarray) -> np.ndar
     weights = np.ascontiguousarray(weights)
     stride = max(64, SMALL_PRODUCT // max(1, weights.size))
     for start in range(0, len(tall), stride):
-        out[start : start + stride] = tall[start : start + stride] @ weights
+        np.matmul(tall[start : start + stride], weights, out=out[start : start + stride])
     return out
