@@ -1,5 +1,6 @@
 """Runs that stop once they have reached a steady state or a limit cycle."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -12,11 +13,15 @@ from rom.stepping.simulation import Simulation, Trajectory
 
 _WINDOWS, _SHORTEST_WINDOW = 12, 8
 _STENCIL = 4  # outputs on each side, through which a polynomial finds a return between two
+_SMOOTHING = np.array([math.comb(2 * _STENCIL, k) for k in range(2 * _STENCIL + 1)], dtype=float)
+_ROWS = 64  # that are interpolated at once, so that their stencils stay in the cache
 _SAFETY = 2  # on the sum of the changes that are still to come
 
 
 def run_until_settled(
-    simulations: Sequence[Simulation], tolerance: float = 1e-3, threads: int | None = None
+    simulations: Sequence[Simulation],
+    tolerance: float | Sequence[float] = 1e-3,
+    threads: int | None = None,
 ) -> list[Trajectory]:
     """As `run_batch`, but each run ends where going on would only repeat it.
 
@@ -26,9 +31,11 @@ def run_until_settled(
 
     Args:
         tolerance: On all further change: a fraction of the cycle's spread, or for a steady state
-            of the run's largest state.
+            of the run's largest state. One for all runs, or one for each.
     """
-    require_positive(tolerance=tolerance)
+    tolerances = np.broadcast_to(tolerance, len(simulations)).tolist()
+    for allowed in tolerances:
+        require_positive(tolerance=allowed)
     batch, runs = Batch(keeps_tables=True), []
     for each in simulations:
         times, start = np.asarray(each.times, dtype=float), each.model.encode @ each.initial
@@ -41,10 +48,45 @@ def run_until_settled(
             batch.add(each.model, start, windows[index], each.dt, scheme, each.noise, each.seed)
         for index, result in zip(windows, batch.run(threads), strict=True):
             each = going[index]
-            run = runs[index] = _judged(each, _joined(each, runs[index], *result), tolerance)
+            run = _joined(each, runs[index], *result)
+            run = runs[index] = _judged(each, run, tolerances[index])
             if run.settled or len(run.times) == len(each.times):
                 del going[index]
     return runs
+
+
+def continued(run: Trajectory, times: np.ndarray) -> Trajectory:
+    """A run of `run_until_settled` at all its simulation's `times`: it repeats what it ended in."""
+    count = len(run.times)
+    if count == len(times):
+        return run
+    states = np.empty((len(times), run.states.shape[1]))
+    states[:count] = run.states
+    if run.period is None:
+        states[count:] = run.states[-1]
+    else:
+        end = run.times[-_STENCIL]
+        earlier = end - (end - times[count:]) % run.period
+        _interpolate(run.times, run.states, earlier, states[count:])
+    return replace(run, times=np.asarray(times, dtype=float), states=states)
+
+
+def _interpolate(times: np.ndarray, states: np.ndarray, at: np.ndarray, out: np.ndarray) -> None:
+    """By the polynomial through the outputs on each side."""
+    gaps, sides = np.searchsorted(times, at), np.arange(-_STENCIL, _STENCIL)
+    nodes = times[gaps + sides[:, None]]
+    weights = np.ones(nodes.shape)
+    for k, node in enumerate(nodes):
+        others = np.arange(len(nodes)) != k
+        weights[others] *= (at - node) / (nodes[others] - node)
+    stencils = _stencils(states, len(sides))
+    for part in (slice(first, first + _ROWS) for first in range(0, len(at), _ROWS)):
+        np.matmul(weights.T[part, None], stencils[gaps[part] - _STENCIL], out=out[part, None])
+
+
+def _stencils(states: np.ndarray, length: int) -> np.ndarray:
+    """(T − length + 1, length, r): a view of each stretch of outputs."""
+    return np.lib.stride_tricks.sliding_window_view(states, length, axis=0).swapaxes(1, 2)
 
 
 def _next_times(simulation: Simulation, run: Trajectory) -> np.ndarray:
@@ -94,10 +136,11 @@ def _is_steady(simulation: Simulation, run: Trajectory, tolerance: float) -> boo
 def _settled_period(run: Trajectory, t_end: float, tolerance: float) -> float | None:
     """The period, if the gaps by which the run misses itself add up to little enough."""
     # Smoothing keeps a cycle a cycle, and takes out harmonics that no polynomial would follow.
-    times, states = run.times[_STENCIL:-_STENCIL], run.states
-    for _ in range(2 * _STENCIL):
-        states = states[1:] + states[:-1]
-    if len(times) < 2 or not (latest := _last_return(times, states, len(times) - 1)):
+    times = run.times[_STENCIL:-_STENCIL]
+    if len(times) < 2:
+        return None
+    states = _SMOOTHING @ _stencils(run.states, len(_SMOOTHING))
+    if not (latest := _last_return(times, states, len(times) - 1)):
         return None
     period, gap = latest
     cycle = states[np.searchsorted(times, times[-1] - period) :]

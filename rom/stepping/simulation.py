@@ -23,6 +23,7 @@ from rom.stepping.schemes import SCHEMES
 
 _MOST_STEPS = 1e11
 _MOST_NUMBERS = 2**29  # in a trajectory: 4 GB
+_LONG_RUN = 2**15  # numbers, from which it pays to look for a product that changes nothing
 _EULER_ERROR = 0.03  # of a run's spread, above which the default scheme is warned of
 _SCREENED_MEMBERS, _SCREENED_TIMES = 4, 128
 
@@ -66,7 +67,10 @@ class Trajectory:
     @property
     def coefficients(self) -> np.ndarray:
         """(T, r) of the model's estimate of the unfiltered field."""
-        return self.states @ self.model.decode.T
+        decode = self.model.decode
+        if self.states.size > _LONG_RUN and np.array_equal(decode, np.eye(len(decode))):
+            return self.states.copy()
+        return self.states @ decode.T
 
     @property
     def spread(self) -> float:

@@ -4,6 +4,7 @@ import pytest
 import rom
 from adrom.runs.inputs import tabulate
 from fom.expression import Expression
+from rom.stepping.settling import continued
 from tests.rom.stepping.models import riccati, wake
 
 TIMES = np.linspace(0, 200, 5301)
@@ -24,6 +25,14 @@ def test_each_member_stops_within_the_tolerance_of_its_own_cycle():
         assert run.settled and run.period == pytest.approx(1, rel=1e-4)
         assert np.hypot(*run.states[-1, :2]) == pytest.approx(growth**0.5, rel=1e-3)
         np.testing.assert_array_equal(run.states, member.run().states[: len(run.times)])
+
+
+@pytest.mark.parametrize(("growth", "inputs"), [(0.9, None), (0.9, "sin(2 * pi * t)"), (-0.5, "1")])
+def test_a_settled_run_is_continued_as_it_would_have_gone_on(growth, inputs):
+    member = simulation(growth, inputs=inputs)
+    coarse, fine = rom.run_until_settled([member, member], [1e-2, 1e-4])
+    assert coarse.times[-1] <= fine.times[-1] < TIMES[-1] / 2
+    np.testing.assert_allclose(continued(fine, TIMES).states, member.run().states, atol=1e-4)
 
 
 def test_harmonics_that_the_outputs_hardly_resolve_do_not_hide_a_cycle():
