@@ -1,9 +1,11 @@
 """The ROM stepper against opinf, a NumPy loop and the bare matrix product."""
 
+import os
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 
@@ -15,13 +17,13 @@ from experiments.benchmarks.measure import (
     duration,
     medians,
     on_threads,
+    python_json,
     require_agreement,
 )
 
 _DT, _STEPS, _MEMBERS, _EULER = 1e-4, 10_000, 64, "forward-euler"
 _COMPRESSED_TARGETS = {50: 20, 100: 15}
 _SWEEP, _SWEEP_MODES, _SWEEP_STEPS = 200, 80, 500
-_COMPARE_TARGET = 3.67  # seconds: a third of what release 0.1 was measured to take
 _FILTER, _DECONVOLUTION = {"delta": 0.01}, {"delta": 0.01, "mu": 0.01}
 _CLOSURES: dict[str, dict[str, Any]] = {
     "g": {},
@@ -158,11 +160,22 @@ def _against_product(
 
 
 def _compare(folder: Path) -> Row:
-    """The whole command, from the start of Python."""
-    arguments = "compare", folder, "--modes", 10, "--models", ",".join(_CLOSURES)
-    (seconds,) = medians(lambda: adrom_json(*arguments), repeats=3)
-    detail = f"{len(_CLOSURES)} closures, tuned and ranked"
-    return Row("adrom compare, Burgers, r = 10", detail, seconds, " s", None, _COMPARE_TARGET)
+    """Whole commands, from the start of Python. The peer has one thread, so adrom has too."""
+
+    def ours() -> dict[str, float]:
+        summary = adrom_json("compare", folder, "--modes", 10, "--models", ",".join(_CLOSURES))
+        return {entry["model"]: entry["training_error"] for entry in summary["models"]}
+
+    def plain() -> dict[str, float]:
+        return python_json("-m", "experiments.benchmarks.plain_compare", folder, 10, *_CLOSURES)
+
+    with mock.patch.dict(os.environ, NUMBA_NUM_THREADS="1"):
+        found, theirs = ours(), plain()
+        require_agreement("The plain search", [found[n] for n in theirs], [*theirs.values()], 1e-3)
+        us, them = medians(ours, plain, repeats=3)
+    detail = f"adrom {duration(us)}, each candidate alone at the case's step {duration(them)}"
+    work = f"adrom compare, {len(_CLOSURES)} closures, r = 10, one core"
+    return Row(work, detail, them / us, "× that search's speed", 3)
 
 
 def _on_two_cores(label: str, batch: list[rom.Simulation], target: float, repeats: int) -> Row:
