@@ -36,12 +36,14 @@ class Motion:
         shapes: (nodes, components, m).
         amplitudes: m names, each with (times,).
         places: For each name, the piece on which it was found.
+        peaks: For each name, the node and the component whose value it is.
     """
 
     steady: np.ndarray
     shapes: np.ndarray
     amplitudes: dict[str, np.ndarray]
     places: dict[str, Piece]
+    peaks: dict[str, np.ndarray]
 
 
 def shape_count(sketch: np.ndarray, tolerance: float, is_exact: bool = True) -> int:
@@ -87,10 +89,10 @@ def combine(
 ) -> Motion:
     """Pieces that move together share their amplitudes, as an inlet and its outlet must.
 
-    An amplitude is the value at its shape's peak, so that of a lid is the lid's speed.
+    An amplitude is one of the boundary's values, at a peak, so that of a lid is the lid's speed.
     """
     amplitudes: dict[str, np.ndarray] = {}
-    places, unnamed = {}, 0
+    places, peaks, unnamed = {}, {}, 0
     for piece, (basis, series) in zip(pieces, traces, strict=True):
         centred = series - series.mean(axis=0)
         known = _centred(amplitudes, len(series))
@@ -102,14 +104,11 @@ def combine(
             unnamed += len(new)
         else:
             names = numbered(piece.name, len(new))
-        for name, direction in zip(names, new, strict=True):
-            shape = basis @ direction
-            # The first of equal peaks, so that round-off does not choose the sign.
-            peak = shape[np.argmax(np.abs(shape) > 0.999 * np.abs(shape).max())]
+        for name, row in zip(names, _peaks(basis @ new.T), strict=True):
             while name in amplitudes or name.startswith(("force", "pressure_drop")):
                 name = f"boundary_{name}"
-            amplitudes[name] = series @ direction * np.sign(peak) * np.abs(shape).max()
-            places[name] = piece
+            amplitudes[name] = mean[piece.rows][row] + centred @ basis[row]
+            places[name], peaks[name] = piece, np.argwhere(piece.rows)[row]
 
     steady, shapes = np.full(mean.shape, np.nan), np.zeros((*mean.shape, len(amplitudes)))
     levels = np.array([values.mean() for values in amplitudes.values()])
@@ -117,7 +116,18 @@ def combine(
         fit = np.linalg.lstsq(_centred(amplitudes, len(series)), series - series.mean(axis=0))[0]
         shapes[piece.rows] = basis @ fit.T
         steady[piece.rows] = mean[piece.rows] - shapes[piece.rows] @ levels
-    return Motion(steady, shapes, amplitudes, places)
+    return Motion(steady, shapes, amplitudes, places, peaks)
+
+
+def _peaks(shapes: np.ndarray) -> list[int]:
+    """A row for each of the orthonormal shapes (rows, k), whose values together tell them apart."""
+    rows = []
+    for _ in range(shapes.shape[1]):
+        sizes = np.linalg.norm(shapes, axis=1)
+        # The first of equal peaks, so that round-off does not choose.
+        rows.append(row := int(np.argmax(sizes > 0.999 * sizes.max())))
+        shapes = shapes - np.outer(shapes @ shapes[row], shapes[row]) / sizes[row] ** 2
+    return sorted(rows)
 
 
 def _centred(amplitudes: dict[str, np.ndarray], times: int) -> np.ndarray:

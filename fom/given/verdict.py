@@ -105,7 +105,13 @@ class Verdict:
         for name, amplitude in motion.amplitudes.items():
             place = self._outline.describe(motion.places[name].rows.any(axis=1))
             span = f"{amplitude.min():.4g} to {amplitude.max():.4g}"
-            self.notes.append(f"The boundary {place} is driven: the input {name}, from {span}.")
+            node, component = motion.peaks[name]
+            point = ", ".join(f"{x:.4g}" for x in self._outline.points[node])
+            value = "uvw"[component] if self._is_velocity else f"component {component}"
+            self.notes.append(
+                f"The boundary {place} is driven: the input {name}, from {span}, is {value} at "
+                f"({point})."
+            )
             if _is_abrupt(snapshots.times, amplitude):
                 self.warnings.append(
                     f"The input {name} changes faster than the snapshots follow, so its values "
