@@ -1,6 +1,7 @@
 """What a ROM loses by leaving out `damp_backflow`, the one term of the DNS that it lacks."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,30 +18,28 @@ type Rate = Callable[[np.ndarray], np.ndarray]
 
 
 def check_backflow(work: Path, data: Path) -> Iterator[Check]:
-    run_dns("cylinder-2d", work, t_end=5.852)  # to the end of its training window
+    result = run_dns("cylinder-2d", work, t_end=5.852)  # to the end of its training window
+    yield between("warnings of the coarse mesh", len(result["warnings"]), 1, 1)
     yield from compare_forecasts(RunFolder(work))
 
 
 def compare_forecasts(run: RunFolder) -> Iterator[Check]:
     """The G-ROM's error with the term, evaluated on the mesh at every stage, and without."""
     reduction = run_pod(run, max(_MODES))
-    fields, times = Fields(run, reduction), reduction.reference.times
+    fields = Fields(run, reduction)
     for r in _MODES:
-        model, exact = (
-            rom.galerkin(reduction.operators.truncated(r)),
-            reduction.reference.coefficients[:, :r],
-        )
-        damping = _create_damping(run, fields, r)
-        rates = [
-            lambda a, m=model: m.rhs(0.0, a),
-            lambda a, m=model, d=damping: m.rhs(0.0, a) - d(a),
-        ]
-        without, with_it = (_forecast_error(rate, exact, times[1] - times[0]) for rate in rates)
-        size = np.linalg.norm([damping(a) for a in exact]) / np.linalg.norm(
-            [rates[0](a) for a in exact]
-        )
-        print(f"  r = {r}: it is {size:.2%} of da/dt; error {without:.4g}, with it {with_it:.4g}")
-        yield between(f"error without it over with it, r = {r}", without / with_it, 0.95, 1.05)
+        yield _compare(fields, r)
+
+
+def _compare(fields: Fields, r: int) -> Check:
+    reference, damping = fields.reduction.reference, _create_damping(fields.run, fields, r)
+    plain = partial(rom.galerkin(fields.reduction.operators.truncated(r)).rhs, 0.0)
+    exact, spacing = reference.coefficients[:, :r], reference.times[1] - reference.times[0]
+    without = _forecast_error(plain, exact, spacing)
+    with_it = _forecast_error(lambda a: plain(a) - damping(a), exact, spacing)
+    term, whole = (np.linalg.norm([rate(a) for a in exact]) for rate in (damping, plain))
+    print(f"  r = {r}: {term / whole:.2%} of da/dt; error {without:.4g}, with it {with_it:.4g}")
+    return between(f"error without it over with it, r = {r}", without / with_it, 0.95, 1.05)
 
 
 def _create_damping(run: RunFolder, fields: Fields, r: int) -> Rate:

@@ -8,6 +8,7 @@ import numpy as np
 
 from adrom import RunFolder, run_dns
 from experiments.validation.check import Check, between, near
+from fom import SolverError
 
 # FeatFlow's own curves are not converged: their drag peaks 1% low.
 _CURVE_PERCENT = {"drag": 2.0, "lift": 5.0, "pressure_difference": 2.0}
@@ -59,5 +60,7 @@ def check_3d_1z(work: Path, data: Path) -> Iterator[Check]:
 
 def _run(case: str, work: Path, **overrides: Any) -> dict[str, Any]:
     result = run_dns(case, work, **overrides)
+    if result["warnings"]:
+        raise SolverError(f"a benchmark must give no warning: {result['warnings'][0]}")
     print(f"  {result['dofs']:,} unknowns, {result['steps']:,} steps")
     return result

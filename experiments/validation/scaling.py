@@ -40,7 +40,9 @@ def _measure(cells: int, folder: Path) -> dict[str, float]:
     dt = case.time.largest_step * case.flow.cells / cells
     solver = replace(case.flow.solver, method="iterative")
     case = replace(case, flow=replace(case.flow, cells=cells, solver=solver))
-    result = run_dns(case, folder, dt=dt, t_end=_STEPS * dt, snapshot_start=0.0, snapshots=2)
+    result = run_dns(
+        case, folder, fixed_step=True, dt=dt, t_end=_STEPS * dt, snapshot_start=0.0, snapshots=2
+    )
     unit = 1 if sys.platform == "darwin" else 1024
     return {
         "dofs": result["dofs"],

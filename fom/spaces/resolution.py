@@ -11,12 +11,13 @@ from fom.spaces.space import Space
 _CHUNK_CELLS = 4096
 
 
-def ripple_share(space: Space, rows: np.ndarray) -> float:
+def ripple_share(space: Space, rows: np.ndarray, negligible: float) -> float:
     """The size of a field's kinks between cells, over that of its variation in space. Collective.
 
     A smooth field has one gradient at a node. What each cell's gradient differs from the mean of
     those that meet there, times the node spacing, is a velocity that the mesh does not resolve.
     Both sizes are root mean squares, so the share has no unit and ignores a uniform stream.
+    The variation counts as `negligible` at least, as a field at rest has round-off alone.
     """
     V, mesh, comm = space.V, space.domain.mesh, space.comm
     dimension, element = mesh.topology.dim, V.element.basix_element
@@ -46,8 +47,8 @@ def ripple_share(space: Space, rows: np.ndarray) -> float:
         volumes = np.abs(np.linalg.det(jacobians))
         kinks += np.sum(volumes[..., None, None] * (slopes - means[nodes] @ jacobians) ** 2)
         weights += np.bincount(nodes.ravel(), volumes.ravel(), len(weights))
-    mean = comm.allreduce(weights @ values) / comm.allreduce(weights.sum())
+    total = comm.allreduce(weights.sum())
+    mean = comm.allreduce(weights @ values) / total
     variation = comm.allreduce(np.sum(weights @ (values - mean) ** 2))
-    # A uniform field varies by round-off alone.
-    variation += 1e-8 * comm.allreduce(np.sum(weights @ values**2))
+    variation = max(variation, total * negligible**2)
     return math.sqrt(comm.allreduce(kinks) / variation) / space.degree if variation else 0.0

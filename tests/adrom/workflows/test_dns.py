@@ -5,7 +5,8 @@ import re
 import pytest
 
 import adrom
-from fom import InputError
+from fom import Flow, InputError, Schedule
+from fom.flow import BodyForce, Boundary
 
 LID = """
 [parameters]
@@ -51,3 +52,9 @@ def test_a_coarse_mesh_gives_a_warning_whose_advice_removes_it(tmp_path, caplog)
     assert warning in caplog.text
     cells = int(re.search(r"--cells (\d+)", warning)[1])
     assert adrom.run_dns("burgers", tmp_path, cells=cells, dt="auto", **settings)["warnings"] == []
+
+
+def test_the_round_off_in_a_fluid_at_rest_under_gravity_is_no_ripple(tmp_path):
+    tank = Flow(0.05, "square", {"default": Boundary("wall")}, body_force=BodyForce((0, -9.81)))
+    case = adrom.Case(flow=tank, time=Schedule("auto", 1.0, 3))
+    assert adrom.run_dns(case, tmp_path, cells=3)["warnings"] == []

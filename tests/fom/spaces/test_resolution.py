@@ -12,7 +12,7 @@ from fom.spaces.space import Space
 def share(field, cells, shape):
     mesh = create_mesh(Flow(1.0, "square", {}, cells=cells, cell_shape=shape, grading=2))
     space = Space(distribute(mesh, MPI.COMM_SELF), 2, 2)
-    return ripple_share(space, np.column_stack(field(*space.coordinates().T)).ravel())
+    return ripple_share(space, np.column_stack(field(*space.coordinates().T)).ravel(), 0.0)
 
 
 @pytest.mark.parametrize("shape", ["simplex", "tensor"])

@@ -119,9 +119,11 @@ def test_a_jump_costs_few_steps_and_no_accuracy(tmp_path, jumped):
     assert_allclose(fields(folder)[2 * np.hypot(x + 1, y - 0.5).argmin()], expected)
 
 
-def test_a_jump_inside_a_profile_is_passed_too(tmp_path):
-    summary, hidden = run(tmp_path / "hidden", jet("(1 + (t > 0.4321))"), 0.01, 1.0, 3)
-    _, known = run(tmp_path / "known", jet(1, "1 + (t > 0.4321)"), 0.01, 1.0, 3)
+@pytest.mark.parametrize("size", [0.003, 0.02, 1])
+def test_a_jump_inside_a_profile_is_passed_too(tmp_path, size):
+    jump = f"(1 + {size} * (t > 0.4321))"
+    summary, hidden = run(tmp_path / "hidden", jet(jump), 0.01, 1.0, 3)
+    _, known = run(tmp_path / "known", jet(1, jump), 0.01, 1.0, 3)
     assert summary["steps"] < 250
     assert (np.diff(hidden.series()["time"]) > 0).all()
     assert_allclose(fields(hidden), fields(known), atol=3e-3)
