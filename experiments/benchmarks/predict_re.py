@@ -29,7 +29,8 @@ def measure(folder: Path) -> Iterator[Row]:
     if not miss <= _WORST_MISS:
         raise RuntimeError(f"the model is {miss:.1%} off its own runs, so its time means nothing")
 
-    points = [{"re": re} for re in np.linspace(*training["ranges"]["re"], _POINTS)]
+    low, high = training["ranges"]["re"]
+    points = [{"re": re} for re in np.linspace(low, high, _POINTS)]
 
     def sweep() -> tuple[float, float]:
         wall, cpu = time.perf_counter(), time.process_time()
