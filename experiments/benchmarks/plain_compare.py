@@ -30,5 +30,5 @@ def main(folder: str, modes: str, *names: str) -> None:
 
 
 if __name__ == "__main__":
-    gc.set_threshold(50_000)  # as the command line has it
+    gc.set_threshold(500_000)  # as the command line has it
     main(*sys.argv[1:])

@@ -122,11 +122,14 @@ class Simulation:
             raise InputError(f"noise must be one number, or {shape[0]} finite numbers")
         if SCHEMES[self.scheme].is_exponential and np.any(self.noise):
             raise InputError(f"the scheme {self.scheme} takes no noise. Use rk4")
-        if np.shape(self.initial) != shape or not np.isfinite(self.initial).all():
+        if (
+            np.shape(self.initial) != shape
+            or np.count_nonzero(np.isfinite(self.initial)) < shape[0]
+        ):
             raise InputError(f"the initial state must be {shape[0]} finite coefficients")
         times = np.asarray(self.times, dtype=float)
         span = times[-1] - times[0] if times.ndim == 1 and len(times) else 0
-        if not (0 < span < np.inf and (times[1:] > times[:-1]).all()):
+        if not (0 < span < np.inf and np.count_nonzero(times[1:] > times[:-1]) == len(times) - 1):
             raise InputError("times must be two or more finite numbers that increase")
         if (steps := span / self.dt) > _MOST_STEPS:
             raise InputError(f"dt = {self.dt:g} would take {steps:.1e} steps. Raise it")

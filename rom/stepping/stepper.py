@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,8 +21,7 @@ _PRODUCTS, _LEAST_PRODUCTS_A_STAGE, _INPUTS = 4e8, 1000, 2**18
 type Result = tuple[np.ndarray, float | None, float]  # states (T, r), time of blow-up, seconds
 
 
-@dataclass(frozen=True, eq=False)
-class Member:
+class Member(NamedTuple):
     """A run as it is stepped. With `axes`, its model is in those, and its start is not."""
 
     model: Model
@@ -37,7 +36,8 @@ def step_together(
     members: Sequence[Member], lanes: int, steps: Steps, scheme: Scheme, goes_on: Callable[[], bool]
 ) -> list[Result]:
     """Run at most `lanes` members. The results mean nothing once `goes_on` has said no."""
-    chosen = [lane % len(members) for lane in range(lanes)]  # spare lanes repeat a member
+    count = len(members)
+    chosen = [lane % count for lane in range(lanes)]  # spare lanes repeat a member
     tensor, models = members[0].tensor, [members[index].model for index in chosen]
     r, n = models[0].linear.shape
 
@@ -62,7 +62,7 @@ def step_together(
         each.start if each.axes is None else each.axes.inverse @ each.start for each in members
     ]
     states[0] = work[0, : r * lanes] = in_lanes(starts)
-    count, span = len(members), float(steps.times[-1] - steps.times[0])
+    span = float(steps.times[-1] - steps.times[0])
     sizes = (np.abs(starts).max(axis=1) + loudest).tolist()
     bounds = blow_up_bounds(models[:count], tensors[:count], sizes, span)
     work[1, : n * lanes].reshape(n, lanes)[:] = in_lanes(bounds)
