@@ -12,27 +12,20 @@ import numpy as np
 
 import rom
 from adrom.cases.case import Case, load_case
-from adrom.cases.overrides import overridden
-from adrom.cases.schema import build, whole_table
-from adrom.cases.uses import ranges_of
 from adrom.prediction.predictor import Predictor
 from adrom.prediction.saving import save_predictor
-from adrom.runs.folder import Folder, RunFolder
+from adrom.runs.folder import Folder
 from adrom.training import plan, verdict
 from adrom.training.folder import MODEL, TrainingFolder
+from adrom.training.request import Given, Request, read_request
 from adrom.training.runs import TrainingRuns
 from adrom.training.selection import Selected, first_guess, select
 from adrom.training.survey import Survey, survey
 from adrom.workflows.dns import run_dns
 from fom.backend.parallel import SERIAL, from_root, on_root
-from fom.errors import InputError, SolverError, require_positive
-from rom.checks import require_count
-from rom.tuning.compression import require_form
+from fom.errors import SolverError
 
 _FIRST_JUDGED = 3  # runs: with fewer, no held-out run lies between two others
-_MOST_RUNS = 1000
-
-type Given = Folder | tuple[Folder, Mapping[str, float]]
 
 logger = logging.getLogger("adrom")
 
@@ -66,91 +59,66 @@ def run_train(
 
     Returns:
         "file", "runs", "ranges", the choices "modes", "model", "focus", "start" and "compression",
-
-        "compression": selected.compressed.summary,
-        "dt": predictor.simulation.dt,
-        "scheme": predictor.simulation.scheme,
         "estimated_error", "tolerance", "met", "seconds" and "warnings".
     """
-    began, folder, written = time.perf_counter(), TrainingFolder(out), load_case(case)
-    asked = {"runs": runs, "tolerance": tolerance, "modes": modes, "compress": compress}
-    options = {key: value for key, value in asked.items() if value is not None}
-    _require_valid(options)
-    overrides = {key: value for key, value in overrides.items() if value is not None}
-    case = plan.with_fixed(written, parameters)
-    case = overridden(case, overrides) if overrides else case
-    record = {"case": whole_table(case), "first": whole_table(written), "runs": [], "options": {}}
+    began, folder = time.perf_counter(), TrainingFolder(out)
+    options = {"runs": runs, "tolerance": tolerance, "modes": modes, "compress": compress}
     continues = resume and folder.holds_training()
     folder.require_free(overwrite or continues)
-    if continues:
-        record = _resumed(folder, record, is_flagged=bool(overrides or parameters))
-        case = build(Case, record["case"])
-    doomed = [] if continues else [run.path.resolve() for run in folder.launched_runs()]
-    entries = _with_given(folder, case, record["runs"], given, doomed)
-    options = record["options"] | options
-    budget = options.get("runs", 2 * len(ranges_of(case)) + 3)
-    if "runs" not in options and entries and not any(entry["launched"] for entry in entries):
-        budget = len(entries)
-    launches = budget > len(entries) or any(entry["launched"] for entry in entries)
-    if max(budget, len(entries)) < 2:
-        raise InputError("a model is judged on a run that it has not seen: give two or more")
-    names, box = plan.varied(
-        case, [e["parameters"] for e in entries if not e["launched"]], launches
+    request = read_request(
+        folder, load_case(case), continues, parameters, overrides, options, given
     )
-    known = TrainingRuns(case, names, box)
-    for entry in (entry for entry in entries if not entry["launched"]):
+    known = TrainingRuns(request.case, request.names, request.box)
+    for entry in (entry for entry in request.runs if not entry["launched"]):
         known.add(folder.run(entry), entry["parameters"])
-
+    # Everything that can refuse the request comes before anything is written or removed.
     with folder.locked():
-        is_unchanged = continues and (options, entries) == (record["options"], record["runs"])
-        if (
-            is_unchanged
-            and record["status"] == "finished"
-            and from_root(folder.comm, (folder.path / MODEL).exists)
-        ):
-            return _announced(record["summary"] | {"file": str(folder.path / MODEL)})
-        if not continues:
-            folder.clear()
-        record = {key: record[key] for key in ("case", "first")} | {"runs": entries}
-        folder.write(record := record | {"options": options, "status": "running"})
-        selected, found = _grow(folder, record, known, budget)
-        summary = _finish(folder, known, selected, found, options.get("tolerance"))
-        summary["seconds"] = folder.comm.bcast(time.perf_counter() - began)
-        folder.write(record | {"status": "finished", "summary": summary})
-    return _announced(summary)
+        if (summary := request.answered) is None:
+            if not continues:
+                folder.clear()
+            folder.write(request.record("running"))
+            selected, found = _grow(folder, request, known)
+            summary = _finish(folder, known, selected, found, request.options.get("tolerance"))
+            summary["seconds"] = folder.comm.bcast(time.perf_counter() - began)
+            folder.write(request.record("finished") | {"summary": summary})
+    for warning in summary["warnings"]:
+        logger.warning(warning)
+    return summary | {"file": str(folder.path / MODEL)}
 
 
-def _grow(
-    folder: TrainingFolder, record: dict[str, Any], known: TrainingRuns, budget: int
-) -> tuple[Selected, Survey]:
+def _grow(folder: TrainingFolder, request: Request, known: TrainingRuns) -> tuple[Selected, Survey]:
     """Add runs where the model is worst, until the tolerance is met or the budget is spent."""
-    entries, options, comm = record["runs"], record["options"], folder.comm
-    modes, tolerance = options.get("modes"), options.get("tolerance")
-    for entry in (entry for entry in entries if entry["launched"]):
-        _launch(folder, entry, known, max(budget, len(entries)))
+    modes, tolerance = request.options.get("modes"), request.options.get("tolerance")
+
+    def surveyed(model: Predictor) -> Survey:
+        return from_root(
+            folder.comm, lambda: survey(model, known.names, known.box, len(known.samples))
+        )
+
+    for entry in (entry for entry in request.runs if entry["launched"]):
+        _launch(folder, entry, known, request.budget)
     while True:
         count = len(known.samples)
-        is_judged = count >= budget or (tolerance is not None and count >= _FIRST_JUDGED)
         if count < 2:
             ends = np.array([known.box.low, known.box.high])
             point = ends[known.box.gaps(ends, known.points).argmax() if count else 0]
-        else:
-            if is_judged:
-                logger.info(f"Judging bases and models on each of {count} runs, held out in turn.")
-                selected = select(known.shop, known.samples, modes, options.get("compress", "auto"))
-            model = (
-                selected.predictor if is_judged else first_guess(known.shop, known.samples, modes)
+        elif count >= request.budget or (tolerance is not None and count >= _FIRST_JUDGED):
+            logger.info(f"Judging bases and models on each of {count} runs, held out in turn.")
+            selected = select(
+                known.shop, known.samples, modes, request.options.get("compress", "auto")
             )
-            found = from_root(comm, lambda: survey(model, known.names, known.box, count))  # noqa: B023
-            if is_judged:
-                logger.info(f"The largest estimated relative error is {found.errors.max():.2g}.")
-                if count >= budget or found.errors.max() <= tolerance:
-                    return selected, found
+            found = surveyed(selected.predictor)
+            logger.info(f"The largest estimated relative error is {found.errors.max():.2g}.")
+            if count >= request.budget or found.errors.max() <= tolerance:
+                return selected, found
+            point = found.worst_point(known.box, known.points)
+        else:
+            found = surveyed(first_guess(known.shop, known.samples, modes))
             point = found.worst_point(known.box, known.points)
         values = known.case.values | dict(zip(known.names, point.tolist(), strict=True))
-        entries.append({"folder": f"runs/{count + 1}", "parameters": values, "launched": True})
-        folder.write(record)
-        _launch(folder, entries[-1], known, budget)
+        request.runs.append({"folder": f"runs/{count + 1}", "parameters": values, "launched": True})
+        folder.write(request.record("running"))
+        _launch(folder, request.runs[-1], known, request.budget)
 
 
 def _launch(
@@ -200,7 +168,6 @@ def _finish(
     on_root(comm, lambda: _save_with_picture(TrainingFolder(folder.path, SERIAL), predictor))
     assert predictor.coverage is not None
     return {
-        "file": str(folder.path / MODEL),
         "runs": runs,
         "ranges": {name: predictor.coverage.ranges[name] for name in known.names},
         "modes": model.modes,
@@ -208,6 +175,9 @@ def _finish(
         "closure": model.parameters,
         "focus": choice.focus,
         "start": choice.start,
+        "compression": selected.compressed.summary,
+        "dt": predictor.simulation.dt,
+        "scheme": predictor.simulation.scheme,
         "estimated_error": float(found.errors.max()),
         "tolerance": tolerance,
         "met": None if tolerance is None else bool(found.errors.max() <= tolerance),
@@ -222,51 +192,3 @@ def _save_with_picture(folder: TrainingFolder, predictor: Predictor) -> None:
     fields, _ = folder.load_fields(predictor, space.rows)
     picture = draw_modes(space, predictor.case, np.hstack([fields.modes, fields.lifts]))
     save_predictor(folder.path / MODEL, replace(predictor, picture=picture))
-
-
-def _require_valid(options: dict[str, Any]) -> None:
-    require_count("runs", options.get("runs", 2), 2, _MOST_RUNS)
-    require_count("modes", options.get("modes", 1), 1, 400)
-    require_form(options.get("compress", "auto"))
-    require_positive(tolerance=options.get("tolerance", 1.0))
-
-
-def _resumed(folder: TrainingFolder, asked: dict[str, Any], is_flagged: bool) -> dict[str, Any]:
-    """The stored record. The flags of the first launch need not be repeated."""
-    record = folder.read()
-    key = "case" if is_flagged else "first"
-    ours, theirs = (build(Case, each[key]) for each in (asked, record))
-    if replace(ours, name=theirs.name, description=theirs.description) != theirs:
-        raise InputError(
-            f"cannot resume: {folder.path} was trained on another case, or with other settings. "
-            "Choose a new folder, and give it this one's runs with --with"
-        )
-    return record
-
-
-def _with_given(
-    folder: TrainingFolder,
-    case: Case,
-    entries: list[dict[str, Any]],
-    given: Sequence[Given],
-    doomed: list[Any],
-) -> list[dict[str, Any]]:
-    entries = list(entries)
-    for each in given:
-        path, stated = each if isinstance(each, tuple) else (each, {})
-        run = RunFolder(path, folder.comm)
-        if run.path.resolve() in doomed:
-            raise InputError(f"--overwrite would remove {run.path}. Choose another --out")
-        values, name = plan.values_of(case, run, stated), folder.name_of(run)
-        twin = next((entry for entry in entries if entry["parameters"] == values), None)
-        if twin is None:
-            entries.append({"folder": name, "parameters": values, "launched": False})
-        elif twin["folder"] != name:
-            raise InputError(f"{run.path} and {folder.run(twin).path} have the same parameters")
-    return entries
-
-
-def _announced(summary: dict[str, Any]) -> dict[str, Any]:
-    for warning in summary["warnings"]:
-        logger.warning(warning)
-    return summary
