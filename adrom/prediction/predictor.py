@@ -16,12 +16,14 @@ from adrom.prediction.starts import Start
 from adrom.prediction.trust import Coverage, Estimator, doubts
 from adrom.runs.inputs import tabulate
 from fom.errors import InputError
+from rom.stepping.settling import continued
 from rom.stepping.simulation import until
 from rom.tuning.compression import Compressed
 
 _OUTPUTS_PER_SNAPSHOT = 16  # at most
 _MOST_OUTPUTS = 20_000  # before the window, where only peaks and periods are read
 _RETRY_PARTS = 4
+_SETTLED, _LOOSEST_SETTLING = 0.2, 1e-3  # of the field's least error, and of its size
 _INPUT_RESOLUTION = 0.1  # of its range: the most that an input changes in one step
 
 
@@ -115,7 +117,7 @@ class Predictor:
 
     def run(self, points: Sequence[Conditions]) -> list[Prediction]:
         simulations = [self.simulation_at(point) for point in points]
-        trajectories = rom.run_batch(simulations)
+        trajectories = self._stepped(points, simulations)
         # A flow that is faster than any in training may only need a shorter step.
         failed = [index for index, each in enumerate(trajectories) if each.diverged]
         again = [simulations[k].changed(dt=simulations[k].dt / _RETRY_PARTS) for k in failed]
@@ -165,6 +167,20 @@ class Predictor:
         times = _output_times(begin, window, dt if model.operators.outputs else np.inf)
         initial = self.start(point.case, amplitudes.inputs(times[:1])[0])
         return self.simulation.changed(model=model, initial=initial, times=times, dt=dt)
+
+    def _stepped(
+        self, points: Sequence[Conditions], simulations: list[rom.Simulation]
+    ) -> list[rom.Trajectory]:
+        """Runs with a spin-up stop once going on would change far less than the model's error."""
+        law = self.estimator.laws.get("error") if self.estimator else None
+        spins_up = all(s.times[0] < p.window[0] for p, s in zip(points, simulations, strict=True))
+        if not (law and law.floor and self.references and spins_up):
+            return rom.run_batch(simulations)
+        spread = max(reference.spread for reference in self.references)
+        sizes = np.array([max(spread, np.linalg.norm(each.initial)) for each in simulations])
+        tolerances = np.minimum(_SETTLED * law.floor / sizes, _LOOSEST_SETTLING).tolist()
+        runs = rom.run_until_settled(simulations, tolerances)
+        return [continued(run, each.times) for run, each in zip(runs, simulations, strict=True)]
 
     def _judge(self, point: Conditions, trajectory: rom.Trajectory) -> Prediction:
         series, model = self._series(point, trajectory), trajectory.model
@@ -216,7 +232,7 @@ class Predictor:
 
 def _finite_states(trajectory: rom.Trajectory) -> np.ndarray:
     x = trajectory.model.amplitudes.extend(trajectory.times, trajectory.coefficients)
-    return x[np.isfinite(x).all(axis=1)]
+    return x[np.isfinite(x).all(axis=1)] if trajectory.diverged else x
 
 
 def _places(times: np.ndarray, window: np.ndarray) -> np.ndarray:

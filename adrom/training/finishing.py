@@ -15,7 +15,8 @@ from adrom.training.candidates import Choice, Trial, create_predictor, differenc
 from rom.tuning.compression import Compressed
 from rom.tuning.estimates import fit_error_law
 
-_STEP_TOLERANCE = 1e-3  # of a run's spread
+_STEP_TOLERANCES = 1e-3, 5e-3  # of a run's spread: the least and the most
+_STEP_SHARE = 0.1  # of the least relative error of a held-out run
 _STEP_PROBES = 8  # that `choose_step` tries at once
 _HARMLESS = 0.5  # of an estimate
 
@@ -32,7 +33,7 @@ def finished(
     probes = [predictor.conditions(dict(zip(shop.names, p, strict=True))) for p in places]
     r = predictor.simulation.model.modes
     exact = replace(
-        _with_accurate_step(predictor, probes),
+        _with_accurate_step(predictor, probes, unseen),
         runs=[{"parameters": sample.point.parameters, **sample.outputs} for sample in samples],
         references=[projection.references[sample].truncated(r) for sample in samples],
     )
@@ -44,10 +45,14 @@ def finished(
     return predictor, compressed
 
 
-def _with_accurate_step(predictor: Predictor, probes: Sequence[Conditions]) -> Predictor:
+def _with_accurate_step(
+    predictor: Predictor, probes: Sequence[Conditions], unseen: list[Trial]
+) -> Predictor:
+    least = min((np.nan_to_num(trial.relative_error) for trial in unseen), default=0.0)
+    tolerance = float(np.clip(_STEP_SHARE * least, *_STEP_TOLERANCES))
     simulations = [predictor.simulation_at(point) for point in probes]
     batches = itertools.batched(simulations, _STEP_PROBES)
-    found = [rom.choose_step(batch, _STEP_TOLERANCE) for batch in batches]
+    found = [rom.choose_step(batch, tolerance) for batch in batches]
     scheme = "rk4" if all(each.scheme == "rk4" for each in found) else "exponential-rk4"
     simulation = predictor.simulation.changed(dt=min(each.dt for each in found), scheme=scheme)
     return replace(predictor, simulation=simulation)

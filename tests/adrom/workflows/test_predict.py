@@ -1,5 +1,6 @@
 import csv
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -36,6 +37,18 @@ def test_forces_are_coefficients_at_the_points_own_speed(trained_channel):
     assert point["dns"]["drag_max"] == adrom.RunFolder(dns).record["dns"]["drag_max"]
     assert abs(point["drag_max"] - point["dns"]["drag_max"]) < 2 * point["estimates"]["drag_max"]
     assert point["drag_mean"] == pytest.approx(point["dns"]["drag_mean"], rel=0.002)
+
+
+def test_a_settled_run_gives_what_stepping_to_the_end_does(trained_channel):
+    predictor = adrom.load_predictor(trained_channel)
+    (ours,), (whole,) = (
+        each.predict([{"speed": 0.7}], t_end=20)
+        for each in (predictor, replace(predictor, references=[]))
+    )
+    assert ours.trajectory.settled and not whole.trajectory.settled
+    for name in "drag_max", "drag_mean", "energy":
+        assert abs(ours.outputs[name] - whole.outputs[name]) < 0.2 * whole.estimates[name]
+    assert ours.trajectory.distance(whole.trajectory) < 0.2 * whole.estimates["error"]
 
 
 def test_a_sweep_writes_its_table_and_page_and_warns_outside_the_range(trained_burgers, cli):
