@@ -1,8 +1,11 @@
 """Least squares for a linear and quadratic correction that cannot add energy."""
 
+import functools
+
 import numpy as np
 
 _TOLERANCE = 1e-4
+_LARGEST_KEPT = 2**20  # numbers in features whose decomposition is kept
 
 
 def fit_correction(
@@ -24,7 +27,7 @@ def fit_correction(
     features = np.hstack([coefficients, pairs.reshape(count, r * r)])
     if weights is not None:
         features, terms = (np.sqrt(weights)[:, None] * part for part in (features, terms))
-    left, singular, right = np.linalg.svd(features, full_matrices=False)
+    left, singular, right = _decomposed(features)
     scaled = singular / singular[0]
     target = terms.T @ left * scaled / singular[0]
 
@@ -44,6 +47,17 @@ def fit_correction(
         if change <= tolerance * np.linalg.norm(feasible):
             break
     return feasible[:, :r], feasible[:, r:].reshape(r, r, r) / size
+
+
+def _decomposed(features: np.ndarray) -> tuple[np.ndarray, ...]:
+    if features.size > _LARGEST_KEPT:
+        return np.linalg.svd(features, full_matrices=False)
+    return _kept_decomposition(features.astype(float).tobytes(), len(features))
+
+
+@functools.lru_cache(maxsize=4)  # tuning fits the same folds with each ridge
+def _kept_decomposition(features: bytes, count: int) -> tuple[np.ndarray, ...]:
+    return np.linalg.svd(np.frombuffer(features).reshape(count, -1), full_matrices=False)
 
 
 def _nearest_dissipative(unknowns: np.ndarray) -> np.ndarray:

@@ -1,11 +1,12 @@
 """The best parameters of each closure, and the closures in order."""
 
+import functools
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from rom.models.model import Model
 from rom.models.ranges import Range
@@ -19,6 +20,8 @@ _PRICE_OF_LASTING = 1.25
 _WIDEST_TIE = 1.1  # in a periodic flow, what looks like noise is a broken period
 _REFINED, _HARM = 4, 1.02
 _CONFIRMED = 2e-3  # how far a score from long steps may be off
+
+_thread_pools = functools.cache(ThreadpoolController)  # which scans every loaded library
 
 type Trial = tuple[dict[str, Any], float]
 
@@ -49,7 +52,7 @@ def tune(name: str, training: Training, **fixed: Any) -> Tuned:
         variants = [v for v in variants if v.keys() <= closure.defaults(v).keys()] or [fixed]
 
     # The matrices are tiny, and idle BLAS threads would spin on the steppers' cores.
-    with threadpool_limits(1, "blas"):
+    with _thread_pools().limit(limits=1, user_api="blas"):
         trials = _screened(name, training, variants) or _search(name, training, variants, False)
         if closure.is_learned and "refine" in closure.arguments.keys() - fixed.keys():
             trials = _with_best_refined(name, training, trials)
