@@ -99,6 +99,11 @@ class Case:
             settings = ", ".join(f"{name} = {value:g}" for name, value in values.items())
             raise InputError(f"with {settings}: {error}") from None
 
+    def with_formulas(self, formulas: Mapping[str, str]) -> Case:
+        """The case with new text for some keys of `formulas`."""
+        table = map_values(Case, self._as_written(), lambda _, old, place: formulas.get(place, old))
+        return _from_table(table)
+
     def to_toml(self) -> str:
         import tomli_w
 

@@ -49,6 +49,10 @@ def names_in(formula: str, parameters: Parameters) -> set[str]:
     return set(unbind(bind(formula, dict.fromkeys(parameters, 0.0)))[1])
 
 
+def substituted(formula: str, name: str, text: str) -> str:
+    return re.sub(rf"(?<![\w.]){name}\b", f"({text})", formula)
+
+
 def evaluated(kinds: tuple[Any, ...], text: str, parameters: Parameters) -> Any:
     """What a key that takes one of these `kinds` holds, for the text that the case gives it."""
     if float in kinds and str in kinds:
@@ -71,7 +75,7 @@ def _as_formula(text: str, parameters: Parameters) -> str:
     """Constants go in as numbers, so that they may shape a profile that a parameter scales."""
     values = {k: v.value for k, v in parameters.items() if isinstance(v, Parameter)}
     for name in names_in(text, parameters) - values.keys():
-        text = re.sub(rf"(?<![\w.]){name}\b", f"({parameters[name]!r})", text)
+        text = substituted(text, name, repr(parameters[name]))
     return bind(text, values)
 
 

@@ -25,6 +25,7 @@ RESIDUAL_PROBES = 16
 _FOCI = (1.0, 0.7)
 _SNAPSHOTS = 1500  # in one basis, a third of them from the spin-up
 _SPIN_UP_WEIGHT = 0.02  # enough for the directions off a limit cycle, at little cost to those on it
+_LEAST_VARIANCE = 0.01  # of the largest run's: a run weighs by its own, however weakly it moves
 _ENERGY = 1 - 1e-12
 _INITIAL_SAMPLES, _INITIAL_POINTS = 256, 200
 
@@ -63,13 +64,20 @@ class Projection:
 
 
 class Workshop:
-    """The mesh's side of a training, whose list of `samples` grows. Its methods are collective."""
+    """The mesh's side of a training, whose lists of runs grow. Its methods are collective."""
 
     def __init__(
-        self, case: Case, physics: Any, names: list[str], box: Box, samples: list[Sample]
+        self,
+        case: Case,
+        physics: Any,
+        names: list[str],
+        box: Box,
+        samples: list[Sample],
+        tours: list[Sample],
     ) -> None:
         self.case, self.physics, self.space = case, physics, physics.space
         self.names, self.box, self.samples = names, box, samples
+        self._tours = tours
         self.drives = np.array([physics.lifts(), physics.loads()])
 
     @property
@@ -85,21 +93,28 @@ class Workshop:
     def project(
         self, samples: Sequence[Sample], scored: Sequence[Sample], focus: float | None, most: int
     ) -> tuple[Projection, Fields]:
-        """The basis of up to `most` modes from `samples`, with the `scored` runs on it."""
+        """The basis of up to `most` modes from `samples` and any tour, with the `scored` on it."""
         space, (lifts, loads) = self.space, self.drives.copy()
         mean, inputs = (
             np.mean(part, axis=0) for part in zip(*(s.mean for s in samples), strict=True)
         )
         lifts[:, 0] += mean - lifts @ inputs
-        picks = {sample: _picks(sample, _SNAPSHOTS // len(samples)) for sample in samples}
+        members = [*samples, *self._tours]
+        picks = {sample: _picks(sample, _SNAPSHOTS // len(members)) for sample in members}
         columns = {s: s.fluctuations(lifts, indices) for s, (indices, _) in picks.items()}
         weights = None if focus is None else focus_weights(self._distances, focus)
+        norm = space if weights is None else Weighted(space, weights)
+        sizes = np.array([s.variance(norm, lifts) for s in samples])
+        sizes = np.maximum(sizes, _LEAST_VARIANCE * sizes.max()) if sizes.any() else sizes + 1
+        sizes = np.append(sizes, [np.median(sizes)] * len(self._tours))
         modes = rom.compute_pod(
             joined(list(columns.values())),
-            space if weights is None else Weighted(space, weights),
+            norm,
             energy=_ENERGY,
             at_most=most,
-            weights=np.concatenate([shares for _, shares in picks.values()]),
+            weights=np.concatenate(
+                [picks[s][1] / size for s, size in zip(members, sizes, strict=True)]
+            ),
         ).modes
         tests = None
         if weights is not None:
@@ -114,7 +129,7 @@ class Workshop:
         fields = Fields(modes, space.apply_mass(modes if tests is None else tests), lifts, mean)
         states = {
             s: rom.project_snapshots(space, modes, columns[s], s.snapshots.times[picks[s][0]], nu)
-            for s in samples
+            for s in members
         }
         projection = Projection(
             operators,
@@ -197,7 +212,7 @@ class Workshop:
 
 
 def _picks(sample: Sample, most: int) -> tuple[np.ndarray, np.ndarray]:
-    """The indices of a run's snapshots in a basis, and their weights. Each run weighs the same."""
+    """The indices of a run's snapshots in a basis, and their weights."""
     trained, before = sample.trained, sample.window[0]
     trained = trained[thinned(len(trained), max(most * 2 // 3 if before else most, 8))]
     # The start-up is over soon, so the spin-up's snapshots crowd toward it.

@@ -70,7 +70,7 @@ def create_predictor(shop: Workshop, projection: Projection, choice: Choice) -> 
     )
     period = time_scale(runs)
     dt = min(_stable_step(model, runs), period / _STEPS_PER_PERIOD)
-    points = [sample.point for sample in projection.states]
+    points = [sample.point for sample in projection.firsts]
     values = [point.parameters | {"nu": point.nu or model.nu} for point in points]
     ranges = {k: [min(v[k] for v in values), max(v[k] for v in values)] for k in values[0]}
     inputs = projection.centre_inputs

@@ -6,14 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from adrom.cases.case import Case
-from adrom.cases.parameters import Parameter
-from adrom.cases.uses import MOST_PARAMETERS, ranges_of, require_followable
+from adrom.cases.parameters import Parameter, substituted
+from adrom.cases.uses import MOST_PARAMETERS, ranges_of, require_followable, uses_of
 from adrom.runs.folder import RunFolder
 from fom.errors import InputError
 from fom.timeloop.schedule import Schedule
 from rom.checks import require_known
 from rom.tuning.parameter_space import Box
 
+_TOUR_DELAY = 0.25  # of the case's time, in which the flow develops at the low end
 _MOST_SNAPSHOTS, _LEAST_IN_WINDOW = 1000, 64  # of a run, where its window can spare some
 
 
@@ -68,6 +69,40 @@ def varied(case: Case, given: list[dict[str, float]], launches: bool) -> tuple[l
     for corner in box.spread_points(2) if launches else ():
         _require_runnable(case.with_parameters(dict(zip(ranges, corner.tolist(), strict=True))))
     return list(ranges), box
+
+
+def tour_of(case: Case, names: list[str], box: Box) -> dict[str, str]:
+    """Signals that take the parameters which only scale steady drives up their ranges and back.
+
+    Such a parameter invites a time signal, and runs at fixed values lack the states of a flow
+    that lags behind its drive.
+    """
+    if case.flow is None or case.time is None:
+        return {}
+    signals, end = {}, case.time.t_end
+    phase = f"sin(pi * max(t / {end!r} - {_TOUR_DELAY!r}, 0))^2"
+    for name, low, high in zip(names, box.low.tolist(), box.high.tolist(), strict=True):
+        uses = set(uses_of(case, name).values())
+        scaled = [each for each in case.flow.amplitudes() if name in each.parameters]
+        if (
+            "drive" in uses
+            and not {"viscosity", "time"} & uses
+            and not any(each.variables for each in scaled)
+        ):
+            signals[name] = f"{low!r} + {high - low!r} * {phase}"
+    return signals
+
+
+def on_tour(case: Case, signals: Mapping[str, str]) -> Case:
+    """The case under the signals of `tour_of`, with the time and the snapshots that they need."""
+    formulas, schedule = dict(case.formulas), from_the_start(case).time
+    for name, signal in signals.items():
+        for place in (place for place, use in uses_of(case, name).items() if use == "drive"):
+            formulas[place] = substituted(formulas[place], name, signal)
+    assert schedule is not None
+    more = round(_TOUR_DELAY * (schedule.snapshots - 1))
+    end, count = schedule.t_end + more * schedule.spacing, schedule.snapshots + more
+    return replace(case.with_formulas(formulas), time=replace(schedule, t_end=end, snapshots=count))
 
 
 def from_the_start(case: Case) -> Case:

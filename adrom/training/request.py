@@ -114,9 +114,9 @@ def _with_given(
         if run.path.resolve() in doomed:
             raise InputError(f"--overwrite would remove {run.path}. Choose another --out")
         values, name = plan.values_of(case, run, stated), folder.name_of(run)
-        twin = next((entry for entry in entries if entry["parameters"] == values), None)
+        twin = next((e for e in entries if e["parameters"] == values and not e["inputs"]), None)
         if twin is None:
-            entries.append({"folder": name, "parameters": values, "launched": False})
+            entries.append({"folder": name, "parameters": values, "launched": False, "inputs": {}})
         elif twin["folder"] != name:
             raise InputError(f"{run.path} and {folder.run(twin).path} have the same parameters")
     return entries

@@ -24,6 +24,7 @@ class TrainingRuns:
     def __init__(self, case: Case, names: list[str], box: Box) -> None:
         self.case, self.names, self.box = case, names, box
         self.samples: list[Sample] = []
+        self.tours: list[Sample] = []  # under time signals: in every basis, and never scored
         self._stored = rom.Amplitudes()  # the inputs of given data, which are the first run's
 
     @property
@@ -44,6 +45,14 @@ class TrainingRuns:
         require_same_flow(sample, self.shop.drives)
         self.samples.append(sample)
 
+    def add_tour(
+        self, run: RunFolder, values: Mapping[str, float], signals: Mapping[str, str]
+    ) -> None:
+        fixed = {name: value for name, value in values.items() if name not in signals}
+        times = run.store.snapshots().times
+        point = conditions_at(self.case, self._stored, times[len(times) // 5 :], fixed, signals)
+        self.tours.append(open_sample(run, point, self.shop.space))
+
     def _begin_with(self, run: RunFolder) -> None:
         if not self.case.data:
             physics = create_physics(self.case.problem, run.store.create_domain())
@@ -52,4 +61,4 @@ class TrainingRuns:
         else:
             physics, times = run.physics, run.store.snapshots().times
             self._stored = tabulate(run.case.problem.amplitudes(), times[0], times[-1], len(times))
-        self.shop = Workshop(self.case, physics, self.names, self.box, self.samples)
+        self.shop = Workshop(self.case, physics, self.names, self.box, self.samples, self.tours)

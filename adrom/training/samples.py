@@ -75,6 +75,12 @@ class Sample:
         mean = column_mean(_picked(self.snapshots, self.trained), width, weights)
         return mean, np.average(self.inputs(self.trained), axis=1, weights=weights)
 
+    def variance(self, norm: Any, lifts: np.ndarray) -> float:
+        """Of the trained snapshots less their lifts, in the inner product of `norm`."""
+        block = self.fluctuations(lifts, self.trained[thinned(len(self.trained), 24)])[:, :]
+        block = block - block.mean(axis=1, keepdims=True)
+        return float(total(norm, np.sum(block * norm.apply_mass(block)))) / block.shape[1]
+
     def reference(self, modes: np.ndarray, lifts: np.ndarray, mean: np.ndarray) -> rom.Reference:
         """The window on the modes, with its distances from the training `mean`."""
         data = self.fluctuations(lifts, self.window), self.point.window, self.point.nu or 0.0

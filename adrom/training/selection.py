@@ -76,7 +76,7 @@ def select(
                 tried.append((choice := Choice(focus, r, start), held_out(choice)))
                 if mean_score(tried[-1][1]) <= _NEGLIGIBLE:
                     break
-        tried.sort(key=lambda pair: (max(mean_score(pair[1]), _NEGLIGIBLE), pair[0].modes))
+        tried.sort(key=lambda pair: _merit(pair[0].modes / most, mean_score(pair[1])))
         goal = _CLOSURE_GAIN * mean_score(tried[0][1])
         if goal > _NEGLIGIBLE:
             closed = [(c, held_out(c)) for c in _closures(tried[0][0], folds[tried[0][0].focus])]
@@ -104,6 +104,14 @@ def select(
 def mean_score(trials: Sequence[Trial]) -> float:
     """The geometric mean, so that the runs at the ends, which extrapolate, do not decide alone."""
     return float(np.exp(np.mean(np.log([max(trial.score, 1e-15) for trial in trials]))))
+
+
+def _merit(share: float, score: float) -> tuple[bool, float]:
+    """Fewer modes, a `share` of the most, must be good enough or clearly better.
+
+    The scores are noisy, and a basis of all the runs has use for more modes than a held-out one.
+    """
+    return (True, score / share) if score > _NEGLIGIBLE else (False, share)
 
 
 def _ladder(rank: int, most: int) -> list[int]:

@@ -39,21 +39,21 @@ def dns_warnings(samples: Sequence[Sample]) -> list[str]:
 
 
 def training_warnings(
-    found: Survey, names: list[str], tolerance: float | None, runs: list[dict[str, Any]]
+    found: Survey, names: list[str], tolerance: float | None, runs: list[dict[str, Any]], tours: int
 ) -> list[str]:
-    warnings, worst = [], float(found.errors.max())
+    warnings, worst, spent = [], float(found.errors.max()), len(runs) + tours
     place = ", ".join(
         f"{name} = {value:g}"
         for name, value in zip(names, found.points[found.errors.argmax()], strict=True)
     )
-    more = f"Add runs with --resume --runs {len(runs) + 2}, or narrow the range."
+    more = f"Add runs with --resume --runs {spent + 2}, or narrow the range."
     if not np.isfinite(found.residuals).all():
         warnings.append(f"The ROM diverges in a part of the range, as at {place}. {more}")
     elif not np.isfinite(worst):
         warnings.append(f"No ROM held on a run left out of it, so there is no estimate. {more}")
     elif tolerance is not None and worst > tolerance:
         warnings.append(
-            f"The budget of {len(runs)} runs ended before the tolerance of {tolerance:g} was met: "
+            f"The budget of {spent} runs ended before the tolerance of {tolerance:g} was met: "
             f"the estimated relative error is {worst:.2g} at {place}. {more}"
         )
     elif tolerance is None and worst > _POOR:

@@ -25,6 +25,7 @@ from adrom.workflows.dns import run_dns
 from fom.backend.parallel import SERIAL, from_root, on_root
 from fom.errors import SolverError
 
+_LEAST_WITH_TOUR = 4  # runs in the budget
 _FIRST_JUDGED = 3  # runs: with fewer, no held-out run lies between two others
 
 logger = logging.getLogger("adrom")
@@ -83,7 +84,8 @@ def run_train(
             folder.write(request.record("finished") | {"summary": summary})
     for warning in summary["warnings"]:
         logger.warning(warning)
-    return summary | {"file": str(folder.path / MODEL)}
+    located = [each | {"folder": str(folder.run(each).path)} for each in summary["runs"]]
+    return summary | {"runs": located, "file": str(folder.path / MODEL)}
 
 
 def _grow(folder: TrainingFolder, request: Request, known: TrainingRuns) -> tuple[Selected, Survey]:
@@ -98,12 +100,21 @@ def _grow(folder: TrainingFolder, request: Request, known: TrainingRuns) -> tupl
     for entry in (entry for entry in request.runs if entry["launched"]):
         _launch(folder, entry, known, request.budget)
     while True:
-        count = len(known.samples)
+        count, signals = len(request.runs), {}
         if count < 2:
             ends = np.array([known.box.low, known.box.high])
             point = ends[known.box.gaps(ends, known.points).argmax() if count else 0]
-        elif count >= request.budget or (tolerance is not None and count >= _FIRST_JUDGED):
-            logger.info(f"Judging bases and models on each of {count} runs, held out in turn.")
+        elif (
+            count == 2
+            and request.budget >= _LEAST_WITH_TOUR
+            and (signals := plan.tour_of(known.case, known.names, known.box))
+        ):
+            is_moving = np.isin(known.names, list(signals))
+            point = np.where(is_moving, known.box.low, (known.box.low + known.box.high) / 2)
+        elif count >= request.budget or (
+            tolerance is not None and len(known.samples) >= _FIRST_JUDGED
+        ):
+            logger.info(f"Judging bases and models on {len(known.samples)} runs, held out in turn.")
             selected = select(
                 known.shop, known.samples, modes, request.options.get("compress", "auto")
             )
@@ -116,7 +127,8 @@ def _grow(folder: TrainingFolder, request: Request, known: TrainingRuns) -> tupl
             found = surveyed(first_guess(known.shop, known.samples, modes))
             point = found.worst_point(known.box, known.points)
         values = known.case.values | dict(zip(known.names, point.tolist(), strict=True))
-        request.runs.append({"folder": f"runs/{count + 1}", "parameters": values, "launched": True})
+        entry = {"folder": f"runs/{count + 1}", "parameters": values, "launched": True}
+        request.runs.append(entry | {"inputs": signals})
         folder.write(request.record("running"))
         _launch(folder, request.runs[-1], known, request.budget)
 
@@ -124,15 +136,26 @@ def _grow(folder: TrainingFolder, request: Request, known: TrainingRuns) -> tupl
 def _launch(
     folder: TrainingFolder, entry: dict[str, Any], known: TrainingRuns, budget: int
 ) -> None:
-    run, values = folder.run(entry), entry["parameters"]
-    place = ", ".join(f"{name} = {values[name]:g}" for name in known.names)
+    run, values, signals = folder.run(entry), entry["parameters"], entry["inputs"]
+    place = ", ".join(
+        f"{k} up and down its range" if k in signals else f"{k} = {values[k]:g}"
+        for k in known.names
+    )
     if not (run.holds_run() and run.record["status"] == "finished"):
-        logger.info(f"DNS {len(known.samples) + 1} of {budget}: {place}")
+        logger.info(f"DNS {len(known.samples) + len(known.tours) + 1} of {budget}: {place}")
+        case = known.case.with_parameters(values)
         try:
-            run_dns(plan.from_the_start(known.case.with_parameters(values)), run, resume=True)
+            run_dns(
+                plan.on_tour(case, signals) if signals else plan.from_the_start(case),
+                run,
+                resume=True,
+            )
         except SolverError as error:
             raise SolverError(f"the DNS at {place}, in {run.path}: {error}") from None
-    known.add(folder.run(entry), values)
+    if signals:
+        known.add_tour(folder.run(entry), values, signals)
+    else:
+        known.add(folder.run(entry), values)
 
 
 def _finish(
@@ -149,17 +172,23 @@ def _finish(
     def judge() -> tuple[list[dict[str, Any]], list[str]]:
         trials = {trial.sample: trial for trial in selected.held_out}
         runs = [
-            {"folder": str(sample.run.path), **entry}
+            {"folder": folder.name_of(sample.run), **entry}
             | {"held_out": verdict.held_out_errors(trials[sample], described, known.names)}
             for sample, entry in zip(samples, described, strict=True)
         ]
-        return runs, verdict.training_warnings(found, known.names, tolerance, runs)
+        return runs, verdict.training_warnings(
+            found, known.names, tolerance, runs, len(known.tours)
+        )
 
     runs, warnings = from_root(comm, judge)
-    lasting = [*verdict.dns_warnings(samples), *selected.compressed.warnings]
+    lasting = [*verdict.dns_warnings([*samples, *known.tours]), *selected.compressed.warnings]
     logger.info(str(selected.compressed))
     identity = repr(
-        ([sample.snapshots.fingerprint for sample in samples], choice, selected.compressed.summary)
+        (
+            [sample.snapshots.fingerprint for sample in (*samples, *known.tours)],
+            choice,
+            selected.compressed.summary,
+        )
     )
     identity = hashlib.sha256(identity.encode()).hexdigest()
     predictor = replace(selected.predictor, warnings=lasting, identity=identity)
@@ -169,6 +198,7 @@ def _finish(
     assert predictor.coverage is not None
     return {
         "runs": runs,
+        "tours": [{"inputs": {k: s.text for k, s in t.point.inputs.items()}} for t in known.tours],
         "ranges": {name: predictor.coverage.ranges[name] for name in known.names},
         "modes": model.modes,
         "model": model.name,

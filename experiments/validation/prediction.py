@@ -54,7 +54,7 @@ def check_ramp(folder: Path, data: Path) -> Checks:
         for run in training["runs"]
     )
     cheap = np.interp(speeds, *np.transpose(steady))
-    yield Figure("  by interpolating the five DNS runs", _percent(cheap, truths))
+    yield Figure("  by interpolating its steady runs", _percent(cheap, truths))
     yield between("Warnings", len(point["warnings"]), 0, 0)
 
 

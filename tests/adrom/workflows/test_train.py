@@ -185,3 +185,25 @@ def test_pod_pools_runs_that_differ_in_an_amplitude(trained_channel):
     )
     summary = adrom.run_compare(first, 24, unseen, models=["g"], dt=2e-3)
     assert summary["relative_error"] < 0.01
+
+
+def test_a_steady_drives_parameter_is_taken_on_a_tour_so_that_a_ramp_is_followed(tmp_path):
+    text = CHANNEL.replace(', amplitude = "1 + sin(3 * t) / 4"', "")
+    summary = adrom.run_train(write(tmp_path, text), tmp_path / "model", 4, modes=12)
+    assert (len(summary["runs"]), [list(tour["inputs"]) for tour in summary["tours"]]) == (
+        3,
+        [["speed"]],
+    )
+    ramp = "1.4 - 0.4 * t"
+    adrom.run_dns(
+        write(
+            tmp_path,
+            text.replace("4 * speed", "4").replace(", 0] }", f', 0], amplitude = "{ramp}" }}'),
+        ),
+        tmp_path / "dns",
+    )
+    answer = adrom.run_predict(
+        tmp_path / "model", against=tmp_path / "dns", inputs={"speed": ramp}, report=False
+    )
+    (point,) = answer["points"]
+    assert point["relative_error"] < 0.005 and point["warnings"] == []
