@@ -64,7 +64,8 @@ def read_request(
     _require_valid(options)
     case = plan.with_fixed(written, parameters)
     case = overridden(case, overrides) if overrides else case
-    old = folder.read() if continues else {"options": {}, "runs": [], "status": "new"}
+    old: dict[str, Any] = {"options": {}, "runs": [], "status": "new"}
+    old = folder.read() if continues else old
     if continues:
         _require_same(
             folder, case, build(Case, old["case" if overrides or parameters else "first"])

@@ -34,7 +34,7 @@ def check_burgers(work: Path, data: Path) -> Iterator[Check | Figure]:
 def check_shedding(work: Path, data: Path) -> Iterator[Check]:
     """Trained on three periods, and held to the DNS over thirty more."""
     run_dns("dfg-2d-2", work)
-    summary = run_rom(work, "g", 16).summary
+    summary = run_rom(work, "g", 16, compress="auto").summary
     for key, percent in (("strouhal", 0.5), ("drag_max", 2), ("lift_max", 2)):
         yield near(f"G-ROM's {key}", summary.get(key), round(summary["dns"][key], 6), percent)
 

@@ -1,7 +1,6 @@
 """Run folders that release 0.1 wrote open whole. Never write `format-1` again: migrate it."""
 
 import json
-import re
 import shutil
 from pathlib import Path
 
@@ -11,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import adrom
 import rom
-from tests.support import ROOT, run_adrom
+from tests.support import run_adrom
 
 STORED = Path(__file__).with_name("format-1")
 
@@ -24,13 +23,6 @@ def stored(tmp_path):
 def stored_summary(folder):
     (path,) = folder.glob("roms/*/result.json")
     return json.loads(path.read_text())["summary"]
-
-
-def test_every_documented_kind_of_file_is_among_them():
-    documented = set(re.findall(r"`(adrom-\w+)`", (ROOT / "docs" / "formats.md").read_text()))
-    content = b"".join(path.read_bytes() for path in STORED.rglob("*") if path.is_file())
-    assert len(documented) > 10
-    assert {kind for kind in documented if kind.encode() not in content} == set()
 
 
 @pytest.mark.parametrize("name", ["burgers", "cavity", "grid", "mass"])

@@ -1,0 +1,64 @@
+"""Folders that release 0.2 wrote open whole. Never write `format-2` again: migrate it."""
+
+import json
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import adrom
+import rom
+from tests.support import ROOT
+
+STORED = Path(__file__).with_name("format-2")
+
+
+@pytest.fixture
+def stored(tmp_path):
+    return shutil.copytree(STORED, tmp_path / "stored")
+
+
+def test_every_documented_kind_of_file_is_in_one_of_the_formats():
+    documented = set(re.findall(r"`(adrom-\w+)`", (ROOT / "docs" / "formats.md").read_text()))
+    files = (path for path in STORED.parent.glob("format-*/**/*") if path.is_file())
+    content = b"".join(path.read_bytes() for path in files)
+    assert len(documented) > 10
+    assert {kind for kind in documented if kind.encode() not in content} == set()
+
+
+@pytest.mark.parametrize("name", ["box", "line"])
+def test_a_saved_model_repeats_its_series_and_the_snapshots_give_the_basis(stored, name):
+    """One model is compressed and has an input. The other is learned from uneven times."""
+    (folder,) = (stored / name / "roms").iterdir()
+    series = np.genfromtxt(folder / "series.csv", delimiter=",", names=True)
+    outputs = rom.load_model(folder / "model.h5").run().outputs()
+    for column in series.dtype.names:
+        assert_allclose(outputs[column], series[column], rtol=1e-5, atol=1e-6)  # single precision
+    before = adrom.load_reduction(stored / name)
+    after = adrom.run_pod(stored / name, before.modes)
+    assert_allclose(after.eigenvalues, before.eigenvalues, atol=1e-12 * before.eigenvalues[0])
+    assert_allclose(after.operators.convection, before.operators.convection, atol=1e-7)
+
+
+def test_a_periodic_run_with_its_own_steps_extends_to_what_a_new_one_gives(stored):
+    old, new = adrom.RunFolder(stored / "box"), adrom.RunFolder(stored / "new")
+    case = old.case
+    adrom.run_dns(case, old, resume=True, t_end=1.0)
+    adrom.run_dns(case, new, t_end=1.0, snapshots=11)
+    assert_allclose(old.store.snapshots()[:, :], new.store.snapshots()[:, :], atol=1e-10)
+
+
+def test_a_trained_model_repeats_its_prediction_and_takes_another_run(stored):
+    (path,) = stored.glob("trained/predictions/*/prediction.json")
+    points = json.loads(path.read_text())["points"]
+    again = adrom.run_predict(stored / "trained", {"push": [0.8, 1.2]})["points"]
+    for before, after in zip(points, again, strict=True):
+        for name in "drag_max", "energy":
+            assert after[name] == pytest.approx(before[name], rel=1e-9)
+            assert after["estimates"][name] == pytest.approx(before["estimates"][name], rel=1e-6)
+    assert adrom.run_export(stored / "trained")["times"] == 6
+    case = adrom.RunFolder(stored / "box").case
+    assert len(adrom.run_train(case, stored / "trained", 3, resume=True)["runs"]) == 3
