@@ -14,7 +14,7 @@ from adrom.training.plan import values_of
 from adrom.training.samples import open_sample, require_same_equations, require_same_flow
 from fom.errors import InputError
 
-_POOR = 0.8  # a relative error that is near the mean's
+_POOR = 0.7  # a relative error that is near the mean's
 
 
 class Against:

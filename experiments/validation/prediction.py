@@ -16,7 +16,8 @@ _REYNOLDS_NUMBERS = (65, 76, 92, 108, 131, 153)
 _PULSES = ((0.17, 2.6), (0.33, 1.2), (0.46, 2.1), (0.24, 0.7))
 _STEPS = ((1.3e-3, 1.4), (1.7e-3, 0.65), (2.5e-3, 1.1), (4.5e-3, 0.8), (8e-3, 1.3))
 _SPINS = ((0.3, 2.6), (0.8, 3.4))
-_RAMP = "0.6 + (min(max(t, 4), 8) - 4) / 4"
+# From t = 4 on. Training's own tour is a sine, from t = 1.5 on and up in 3.
+_RAMPS = {"up": ((4, 8), (0.6, 1.6)), "down": ((4, 9), (1.6, 0.6))}
 _CHIRP = "0.5 * sin(2 * pi * (2 + t / 4) * t)"
 
 type Checks = Iterator[Check | Figure]
@@ -41,21 +42,20 @@ def check_reynolds_number(folder: Path, data: Path) -> Checks:
 
 def check_ramp(folder: Path, data: Path) -> Checks:
     training = adrom.run_train(CASES / "speed.toml", folder / "model", runs=5, resume=True)
-    point, ours, dns = _driven(folder, "speed", '"speed"', {"speed": _RAMP}, t_end=9.6)
-    (times, truths), predicted = _envelope(dns), _envelope(ours)
-    kept = (times > max(4, predicted[0][0])) & (times < predicted[0][-1])
-    times, truths = times[kept], truths[kept]
-    yield between(
-        "Lift's envelope, worst % off", _percent(np.interp(times, *predicted), truths), 0, 5
-    )
-    speeds = 0.6 + (np.clip(times, 4, 8) - 4) / 4
     steady = sorted(
         (run["parameters"]["speed"], _envelope(adrom.RunFolder(run["folder"]).series())[1][-1])
         for run in training["runs"]
     )
-    cheap = np.interp(speeds, *np.transpose(steady))
-    yield Figure("  by interpolating its steady runs", _percent(cheap, truths))
-    yield between("Warnings", len(point["warnings"]), 0, 0)
+    for name, point in _ramp_points(folder).items():
+        times, truths = _envelope(adrom.RunFolder(point["folder"]).series())
+        ours = _envelope(point["series"])
+        kept = (times > max(4, ours[0][0])) & (times < ours[0][-1])
+        times, truths = times[kept], truths[kept]
+        miss = _percent(np.interp(times, *ours), truths)
+        yield between(f"Lift's envelope, ramp {name}, worst % off", miss, 0, 5)
+        cheap = np.interp(np.interp(times, *_RAMPS[name]), *np.transpose(steady))
+        yield Figure("  by interpolating its steady runs", _percent(cheap, truths))
+        yield between("  warnings", len(point["warnings"]), 0, 0)
 
 
 def check_pulse(folder: Path, data: Path) -> Checks:
@@ -76,11 +76,9 @@ def check_burgers(folder: Path, data: Path) -> Checks:
 
 def check_estimates(folder: Path, data: Path) -> Checks:
     """Over the points of the parts above, whose runs it shares."""
-    ramp = folder.with_name("predict-ramp")
-    adrom.run_train(CASES / "speed.toml", ramp / "model", runs=5, resume=True)
     points = [
         *_reynolds_points(folder.with_name("predict-re")),
-        _driven(ramp, "speed", '"speed"', {"speed": _RAMP}, t_end=9.6)[0],
+        *_ramp_points(folder.with_name("predict-ramp")).values(),
         *_pulse_points(folder.with_name("predict-pulse")),
         *_burgers_points(folder.with_name("predict-burgers")),
     ]
@@ -100,9 +98,9 @@ def check_spin(folder: Path, data: Path) -> Checks:
     names = ("spin", "frequency")
     points = _scored(CASES / "spin.toml", folder, 5, names, _SPINS)
     amplitude = '"spin * sin(2 * pi * frequency * t)"'
-    chirp, ours, _ = _driven(folder, "spin", amplitude, {"cylinder": _CHIRP}, t_end=4.0)
+    chirp = _driven(folder / "chirp", "spin", amplitude, {"cylinder": _CHIRP}, t_end=4.0)
     silent = 0
-    for point in [*points, chirp | {"series": ours, "folder": folder / "driven"}]:
+    for point in [*points, chirp]:
         ours, dns = _after(2.0, point["series"]), adrom.RunFolder(point["folder"]).series()
         truths = np.interp(ours["time"], dns["time"], dns["lift"])
         miss = float(np.linalg.norm(ours["lift"] - truths) / np.linalg.norm(truths))
@@ -114,6 +112,16 @@ def check_spin(folder: Path, data: Path) -> Checks:
 
 def _reynolds_points(folder: Path) -> list[Point]:
     return _scored("cylinder-re", folder, 5, ("re",), [(re,) for re in _REYNOLDS_NUMBERS])
+
+
+def _ramp_points(folder: Path) -> dict[str, Point]:
+    adrom.run_train(CASES / "speed.toml", folder / "model", runs=5, resume=True)
+    points = {}
+    for name, ((start, end), (first, last)) in _RAMPS.items():
+        share = f"(min(max(t, {start}), {end}) - {start}) / {end - start}"
+        inputs = {"speed": f"{first} + {last - first:g} * {share}"}
+        points[name] = _driven(folder / name, "speed", '"speed"', inputs, t_end=9.6)
+    return points
 
 
 def _pulse_points(folder: Path) -> list[Point]:
@@ -131,29 +139,26 @@ def _scored(case: Path | str, folder: Path, runs: int, names: Any, rows: Any) ->
     for index, row in enumerate(rows):
         dns = folder / f"unseen-{index}"
         adrom.run_dns(case, dns, resume=True, parameters=dict(zip(names, row, strict=True)))
-        point, series = _predicted(folder, dns, {})
-        if point["in_training"]:
+        points.append(_predicted(dns, {}))
+        if points[-1]["in_training"]:
             raise ValueError(f"training chose the test point {row}: move it")
-        points.append(point | {"folder": dns, "series": series})
     return points
 
 
-def _driven(
-    folder: Path, case: str, amplitude: str, inputs: dict[str, str], t_end: float
-) -> tuple[Point, dict[str, np.ndarray], dict[str, np.ndarray]]:
-    """The prediction under a new signal, its history, and that of a DNS with it as `amplitude`."""
+def _driven(dns: Path, case: str, amplitude: str, inputs: dict[str, str], t_end: float) -> Point:
+    """The prediction under a new signal, against a DNS that has it in place of `amplitude`."""
     (signal,), text = inputs.values(), (CASES / f"{case}.toml").read_text()
-    (folder / "driven.toml").write_text(text.replace(amplitude, f'"{signal}"'))
-    adrom.run_dns(folder / "driven.toml", folder / "driven", resume=True, t_end=t_end)
-    return *_predicted(folder, folder / "driven", inputs), adrom.RunFolder(
-        folder / "driven"
-    ).series()
+    dns.with_suffix(".toml").write_text(text.replace(amplitude, f'"{signal}"'))
+    adrom.run_dns(dns.with_suffix(".toml"), dns, resume=True, t_end=t_end)
+    return _predicted(dns, inputs)
 
 
-def _predicted(folder: Path, dns: Path, inputs: dict[str, str]) -> tuple[Point, dict[str, Any]]:
-    summary = adrom.run_predict(folder / "model", against=dns, inputs=inputs, report=False)
+def _predicted(dns: Path, inputs: dict[str, str]) -> Point:
+    """By the model beside the DNS, with the DNS's "folder" and the predicted "series"."""
+    summary = adrom.run_predict(dns.with_name("model"), against=dns, inputs=inputs, report=False)
     table = np.genfromtxt(summary["series"], delimiter=",", names=True)
-    return summary["points"][0], {name: table[name] for name in table.dtype.names or ()}
+    series = {name: table[name] for name in table.dtype.names or ()}
+    return summary["points"][0] | {"folder": dns, "series": series}
 
 
 def _errors_over_estimates(point: Point) -> dict[str, float]:
