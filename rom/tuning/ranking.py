@@ -57,6 +57,8 @@ def tune(name: str, training: Training, **fixed: Any) -> Tuned:
         if closure.is_learned and "refine" in closure.arguments.keys() - fixed.keys():
             trials = _with_best_refined(name, training, trials)
     ordered = sorted(trials, key=lambda trial: _rounded(trial[1]))
+    if "data" in closure.arguments and training.objective == "statistics":
+        ordered = _with_own_statistics(name, training, ordered)
     if closure.is_learned:
         ordered = _lasting_first(name, training, ordered)
     for parameters, score in ordered:
@@ -141,6 +143,18 @@ def _with_best_refined(name: str, training: Training, trials: list[Trial]) -> li
         if trial[1] < _HARM * trials[index][1]:
             trials[index] = trial
     return trials
+
+
+def _with_own_statistics(name: str, training: Training, ordered: list[Trial]) -> list[Trial]:
+    """The fit to all the data is the model that is kept, and it can have another climate than
+    the folds' fits. So a candidate scores no better than that fit does."""
+    checked: list[Trial] = []
+    for parameters, score in ordered:
+        if not score < min((each[1] for each in checked), default=np.inf):
+            break
+        model = create_model(name, training.operators, training.runs, **parameters)
+        checked.append((parameters, max(score, training.own_score(model))))
+    return sorted(checked, key=lambda trial: _rounded(trial[1])) + ordered[len(checked) :]
 
 
 def _lasting_first(name: str, training: Training, ordered: list[Trial]) -> list[Trial]:

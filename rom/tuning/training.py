@@ -77,15 +77,25 @@ class Training:
         )
         size, scores = max(4, _BATCH_NUMBERS // numbers), []
         for start in range(0, len(candidates), size):
-            plans = [self._plan(name, each) for each in candidates[start : start + size]]
-            batch = [simulation for plan in plans for each in plan for simulation in each]
-            results = iter(self.screening.run(batch) if screens else run_batch(batch))
-            for plan in plans:
-                errors = [
-                    self._score(run, [next(results) for _ in simulations])
-                    for run, simulations in zip(self.runs, plan, strict=True)
-                ]
-                scores.append(math.sqrt(sum(error * error for error in errors) / len(errors)))
+            chosen = candidates[start : start + size]
+            plans = [self._plan(self._held_out_models(name, each)) for each in chosen]
+            scores += self._scores_of(plans, screens)
+        return scores
+
+    def own_score(self, model: Model) -> float:
+        """The objective of one model, on runs that it may have been fitted to."""
+        return self._scores_of([self._plan([[model]] * len(self.runs))], False)[0]
+
+    def _scores_of(self, plans: list[list[list[Simulation]]], screens: bool) -> list[float]:
+        scores = []
+        batch = [simulation for plan in plans for each in plan for simulation in each]
+        results = iter(self.screening.run(batch) if screens else run_batch(batch))
+        for plan in plans:
+            errors = [
+                self._score(run, [next(results) for _ in simulations])
+                for run, simulations in zip(self.runs, plan, strict=True)
+            ]
+            scores.append(math.sqrt(sum(error * error for error in errors) / len(errors)))
         return scores
 
     @cached_property
@@ -107,10 +117,10 @@ class Training:
         reach = _GROWTH * np.abs(known).max(axis=0) + _SLACK * np.linalg.norm(known.std(axis=0))
         return all(np.all(np.abs(each.coefficients) <= reach) for each in run_batch(simulations))
 
-    def _plan(self, name: str, parameters: dict[str, Any]) -> list[list[Simulation]]:
+    def _plan(self, folds: list[list[Model]]) -> list[list[Simulation]]:
         """For each run: its whole time by the model of each fold, then its short forecasts."""
         plan = []
-        for run, models in zip(self.runs, self._held_out_models(name, parameters), strict=True):
+        for run, models in zip(self.runs, folds, strict=True):
             simulations = [self._simulate(model, run) for model in models]
             for third, part in self._forecast_parts(run):
                 start, times = run.coefficients[part.start], run.times[part]
