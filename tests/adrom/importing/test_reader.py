@@ -57,6 +57,7 @@ def test_two_runs_in_one_folder_are_warned_of(tmp_path, caplog):
         ("a.h5", b"<html>Not found</html>", "cannot read .* as an HDF5 file"),
         ("empty", lambda path: path.mkdir(), "holds no files"),
     ],
+    ids=lambda value: "bytes" if isinstance(value, bytes) else None,  # gzip's hold the time
 )
 def test_what_is_not_read_is_named_and_not_blamed(tmp_path, name, content, message):
     path = tmp_path / name
