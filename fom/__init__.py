@@ -7,8 +7,18 @@ from fom import hdf5  # noqa: F401  (before anything else can import h5py)
 from fom.burgers.problem import Burgers
 from fom.errors import InputError, SolverError
 from fom.flow.problem import Flow
+from fom.flow.settings import Boundary
 from fom.problems import solve_flow
 from fom.storage.store import Store
 from fom.timeloop.schedule import Schedule
 
-__all__ = ["Burgers", "Flow", "InputError", "Schedule", "SolverError", "Store", "solve_flow"]
+__all__ = [
+    "Boundary",
+    "Burgers",
+    "Flow",
+    "InputError",
+    "Schedule",
+    "SolverError",
+    "Store",
+    "solve_flow",
+]

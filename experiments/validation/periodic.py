@@ -8,8 +8,7 @@ import numpy as np
 from adrom import Case, RunFolder
 from experiments.benchmarks.measure import adrom_json
 from experiments.validation.check import Check, between
-from fom import Flow, Schedule
-from fom.flow import Boundary
+from fom import Boundary, Flow, Schedule
 
 _NU, _END = 0.05, 0.2
 

@@ -8,8 +8,7 @@ import numpy as np
 import rom
 from adrom import Case, RunFolder, run_dns, run_pod
 from experiments.validation.check import Check, between, near
-from fom import Flow, Schedule
-from fom.flow import Boundary
+from fom import Boundary, Flow, Schedule
 
 _REYNOLDS_NUMBERS = 156, 168, 220, 300
 _CONVERGED_STEP = 4e-4  # half the case's, and stable at all of them

@@ -94,16 +94,18 @@ class FlowPhysics:
         return min(sides, key=lambda rate: self._operators.dot(rate, rate))
 
     def _one_sided_rate(self, t: float, h: float, longest: float) -> np.ndarray:
-        """The difference grows until round-off no longer shows, as nothing tells the time scale."""
+        """Of ever longer differences, the one nearest to the last: nothing tells the time scale."""
         at, dot = self._problem.boundary_data.at, self._operators.dot
-        rate = self._no_velocity
-        while abs(h) <= longest:
+        best = rate = self._no_velocity
+        least = np.inf
+        while abs(h) <= longest and least > 1e-14:
             near, far, earlier = t + h, t + 2 * h, rate
             rate = (at(far) - at(near)) / (far - near)
-            if dot(rate - earlier, rate - earlier) < 1e-10 * dot(rate, rate):
-                break
+            size, change = dot(rate, rate), dot(rate - earlier, rate - earlier)
+            if size and change < least * size:
+                best, least = rate, change / size
             h *= 7
-        return rate
+        return best
 
     @cached_property
     def _projector(self) -> StokesSolver:
