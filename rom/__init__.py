@@ -15,10 +15,11 @@ if TYPE_CHECKING:
     from rom.basis.weights import time_weights
     from rom.checks import InputError
     from rom.models.commutation import Derivative, project_derivative
+    from rom.models.convection import project_convection
     from rom.models.deconvolution import condition_number, deconvolve
     from rom.models.filters import differential_filter, projection_filter
     from rom.models.model import Model, galerkin
-    from rom.models.operators import Operators, project_convection, project_operators
+    from rom.models.operators import Operators, project_operators
     from rom.models.own_operators import create_operators
     from rom.models.ranges import Range, Scales
     from rom.models.rates import with_rates
@@ -87,7 +88,8 @@ _NAMES_IN = {
     "models.deconvolution": "condition_number deconvolve",
     "models.filters": "differential_filter projection_filter",
     "models.model": "Model galerkin",
-    "models.operators": "Operators project_convection project_operators",
+    "models.convection": "project_convection",
+    "models.operators": "Operators project_operators",
     "models.own_operators": "create_operators",
     "models.ranges": "Range Scales",
     "models.rates": "with_rates",

@@ -4,8 +4,10 @@ from typing import Any
 
 
 def as_computed(table: dict[str, Any]) -> dict[str, Any]:
-    """A run record's case, with the numerics of format 1 where it does not name its own."""
-    if "flow" not in table or "convection" in table["flow"]:
+    """A run record's case, with its release's numerics where it does not name its own."""
+    if "flow" not in table:
         return table
-    flow, time = table["flow"] | {"convection": "convective"}, table["time"] | {"fixed_step": True}
+    flow, time = {"quadrature": "exact"} | table["flow"], table["time"]
+    if "convection" not in flow:
+        flow, time = flow | {"convection": "convective"}, time | {"fixed_step": True}
     return table | {"flow": flow, "time": time}

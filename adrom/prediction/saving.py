@@ -4,6 +4,7 @@ from dataclasses import asdict, fields
 from pathlib import Path
 
 from adrom.cases.case import Case
+from adrom.cases.released import as_computed
 from adrom.cases.schema import build, whole_table
 from adrom.prediction.picture import Picture
 from adrom.prediction.predictor import Predictor
@@ -34,7 +35,7 @@ def save_predictor(path: Path, predictor: Predictor) -> None:
 def read_predictor(path: Path) -> Predictor:
     tree = read_archive(path, KIND)
     parts: Tree = {
-        "case": build(Case, tree["case"][0]),
+        "case": build(Case, as_computed(tree["case"][0])),
         "simulation": simulation_from(tree["simulation"]),
         "start": (InitialState if "places" in tree["start"] else KnownStates)(**tree["start"]),
         "coverage": Coverage(**tree["coverage"]),

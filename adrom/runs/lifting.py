@@ -36,10 +36,8 @@ def require_alike(run: RunFolder, other: RunFolder) -> None:
         raise InputError(f"{other.path} and {run.path} are on different meshes or spaces")
     if not run.store.has_mesh:
         return
-    flows = [each.case.flow for each in pair]
-    forms = [(flow.convection, flow.grad_div) if flow else ("convective", 0.0) for flow in flows]
-    if forms[0] != forms[1]:
-        first, second = (f'convection = "{form}", grad_div = {gamma:g}' for form, gamma in forms)
+    first, second = (_weak_form(each) for each in pair)
+    if first != second:
         raise InputError(
             f"{other.path} ({second}) and {run.path} ({first}) solve different discrete "
             "equations, and a ROM has one. Run one of them again with the other's settings"
@@ -54,3 +52,10 @@ def require_alike(run: RunFolder, other: RunFolder) -> None:
             "share a basis may differ in nu, the initial state, and parameters that scale "
             "boundary values and forces"
         )
+
+
+def _weak_form(run: RunFolder) -> str:
+    flow = run.case.flow
+    form, gamma = (flow.convection, flow.grad_div) if flow else ("convective", 0.0)
+    rule = "lobatto" if run.physics.space.lobatto else "exact"
+    return f'convection = "{form}", grad_div = {gamma!r}, quadrature = "{rule}"'

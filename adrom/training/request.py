@@ -7,6 +7,7 @@ from typing import Any
 
 from adrom.cases.case import Case
 from adrom.cases.overrides import overridden
+from adrom.cases.released import as_computed
 from adrom.cases.schema import build, whole_table
 from adrom.cases.uses import ranges_of
 from adrom.runs.folder import Folder, RunFolder
@@ -67,10 +68,9 @@ def read_request(
     old: dict[str, Any] = {"options": {}, "runs": [], "status": "new"}
     old = folder.read() if continues else old
     if continues:
-        _require_same(
-            folder, case, build(Case, old["case" if overrides or parameters else "first"])
-        )
-        case, written = build(Case, old["case"]), build(Case, old["first"])
+        stored, first = (build(Case, as_computed(old[key])) for key in ("case", "first"))
+        _require_same(folder, case, stored if overrides or parameters else first)
+        case, written = stored, first
     doomed = [] if continues else [run.path.resolve() for run in folder.launched_runs()]
     runs, options = _with_given(folder, case, old["runs"], given, doomed), old["options"] | options
     ready = [entry["parameters"] for entry in runs if not entry["launched"]]
@@ -87,6 +87,8 @@ def read_request(
 
 
 def _require_same(folder: TrainingFolder, asked: Case, stored: Case) -> None:
+    if asked.flow and stored.flow and asked.flow.quadrature == "auto":  # an older one keeps its own
+        asked = replace(asked, flow=replace(asked.flow, quadrature=stored.flow.quadrature))
     if replace(asked, name=stored.name, description=stored.description) != stored:
         raise InputError(
             f"cannot resume: {folder.path} was trained on another case, or with other settings. "

@@ -10,7 +10,13 @@ from adrom.prediction.conditions import conditions_at
 from adrom.runs.folder import RunFolder
 from adrom.runs.inputs import tabulate
 from adrom.training.bases import Workshop
-from adrom.training.samples import Sample, open_sample, require_same_equations, require_same_flow
+from adrom.training.samples import (
+    Sample,
+    open_sample,
+    require_same_equations,
+    require_same_flow,
+    require_same_rule,
+)
 from fom.errors import InputError
 from fom.problems import create_physics
 from rom.tuning.parameter_space import Box
@@ -39,6 +45,7 @@ class TrainingRuns:
             self._begin_with(run)
         elif run.store.layout() != (first := self.samples[0].run).store.layout():
             raise InputError(f"{run.path} and {first.path} are on different meshes or spaces")
+        require_same_rule(self.shop.physics, run)
         times = run.store.snapshots().times if self.case.data else None
         point = conditions_at(self.case, self._stored, times, values)
         sample = open_sample(run, point, self.shop.space)

@@ -14,6 +14,7 @@ from adrom.prediction.outputs import Outputs, summarise
 from adrom.runs.folder import RunFolder
 from adrom.runs.lifting import amplitude_values
 from fom.errors import InputError
+from fom.spaces.physics import Physics
 from fom.storage.store import Snapshots
 from rom.basis.columns import (
     DEFAULT_MEMORY,
@@ -132,6 +133,17 @@ def require_same_equations(case: Case, run: RunFolder) -> None:
                 f"{run.path} has {key} = {theirs.get(key)}, where '{case.name}' has "
                 f"{ours.get(key)}. A model holds for one mesh and one set of equations"
             )
+
+
+def require_same_rule(physics: Physics, run: RunFolder) -> None:
+    """Refuse a run of another quadrature than the one that the case has on its mesh."""
+    is_lobatto = bool(run.store.open_space().attributes.get("lobatto"))
+    if is_lobatto != physics.space.lobatto:
+        rule = "lobatto" if is_lobatto else "exact"
+        raise InputError(
+            f'{run.path} was computed with quadrature = "{rule}", and the case has the other. '
+            "A model holds for one set of equations: set that key in the case's [flow]"
+        )
 
 
 def require_same_flow(sample: Sample, drives: np.ndarray) -> None:

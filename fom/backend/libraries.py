@@ -14,7 +14,7 @@ from fom.backend.parallel import Comm, on_root
 from fom.backend.threads import share_cores
 from fom.errors import SolverError
 
-__all__ = ["MPI", "PETSc", "basix", "compile_form", "dolfinx", "mpi_comm", "ufl"]
+__all__ = ["MPI", "PETSc", "basix", "code_cache", "compile_form", "dolfinx", "mpi_comm", "ufl"]
 
 load_dolfinx()
 
@@ -37,7 +37,7 @@ def mpi_comm(comm: Comm) -> Comm:
 
 def compile_form(form: Any, **options: Any) -> Any:
     """`dolfinx.fem.form` on a cache that survives concurrent and interrupted compiles."""
-    cache = _form_cache()
+    cache = code_cache()
     options["jit_options"] = {"cache_dir": cache, "timeout": 600, **options.get("jit_options", {})}
     comm = _comm_of(form)
     with contextlib.ExitStack() as held:
@@ -83,7 +83,8 @@ def _comm_of(form: Any) -> Comm:
     return next((comm for comm in map(_comm_of, parts) if comm is not None), None)
 
 
-def _form_cache() -> Path:
+def code_cache() -> Path:
+    """A folder for compiled code that this user alone writes."""
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     cache = Path(home, "adrom", "forms")
     with contextlib.suppress(OSError):

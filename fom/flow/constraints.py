@@ -21,6 +21,7 @@ class Constraints:
         basis: T, whose orthonormal columns are each one direction at one node and its images.
         nodes: The own nodes that take their value from each "velocity" boundary. Where
             boundaries meet, a wall comes first, then the velocity listed last, then slip.
+        open_facets: Those on which u·n need not vanish at every node, but for periodic ones.
         is_enclosed: Whether there is no outflow, so that the pressure lacks a level.
         is_floating: Whether no node is fixed, so that viscosity may not resist a uniform flow.
     """
@@ -51,16 +52,57 @@ class Constraints:
             fixed = np.union1d(fixed, self.nodes[name])
         is_free[fixed] = False
         self.outflow_facets = facets_of_type("outflow")
+        self.open_facets = np.union1d(self.outflow_facets, facets_of_type("velocity"))
+        self.open_facets = np.union1d(self.open_facets, facets_of_type("slip"))
         self.is_enclosed = comm.allreduce(len(self.outflow_facets)) == 0
         self.is_floating = comm.allreduce(len(fixed)) == 0
 
         self._copies = self._images.total(np.ones(len(is_free)))
         self.basis = self._create_basis(directions, is_free)
         self._pressure_basis = _pressure_basis(operators, pairs) if pairs else None
+        # Most bound directions are along an axis, and those unknowns are simply zero.
+        is_bound = ~is_free.all(1)
+        projectors = (directions.mT[is_bound] * is_free[is_bound, None]) @ directions[is_bound]
+        is_oblique = (np.abs(projectors - projectors.round()) > 1e-12).any((1, 2))
+        self._oblique = np.flatnonzero(is_bound)[is_oblique], projectors[is_oblique]
+        unknowns = np.arange(is_free.size).reshape(is_free.shape)[is_bound]
+        self._zeros = unknowns[projectors.diagonal(0, 1, 2) < 1e-24]
 
     def free_part(self, u: np.ndarray) -> np.ndarray:
         """T Tᵀ u: ``u`` with zero boundary values, and periodic."""
-        return self.basis @ self.basis.transposed_times(u)
+        self.keep_free(u := np.array(u))
+        return u
+
+    def keep_free(self, u: np.ndarray) -> None:
+        """`free_part` in place, which touches the boundary's nodes alone."""
+        by_node, (nodes, projectors) = u.reshape(-1, self._operators.dimension), self._oblique
+        self._images.average(by_node)
+        u[self._zeros] = 0
+        by_node[nodes] = np.einsum("nij,nj->ni", projectors, by_node[nodes])
+
+    def mean_over_images(self, u: np.ndarray) -> np.ndarray:
+        self._images.average((u := np.array(u)).reshape(-1, self._operators.dimension))
+        return u
+
+    def mass_diagonal(self) -> np.ndarray:
+        """The diagonal of TᵀM T."""
+        squares = self.basis.matrix.copy()
+        starts, columns, values = squares.getValuesCSR()
+        squares.setValuesCSR(starts, columns, values**2)
+        squares.assemble()
+        return Operator(squares).transposed_times(self._operators.mass_diagonal)
+
+    def pressure_points(self) -> np.ndarray:
+        """Where all the free pressures are, on every rank. Of images, the least coordinates."""
+        operators, gather = self._operators, self._operators.comm.allgather
+        points = operators.pressure.V.tabulate_dof_coordinates()[: operators.pressure_size]
+        points = np.concatenate(gather(points[:, : operators.dimension]))
+        if self._pressure_basis is None:
+            return points
+        basis = self._pressure_basis.matrix
+        least = np.full((basis.size[1], operators.dimension), np.inf)
+        np.minimum.at(least, np.concatenate(gather(basis.getValuesCSR()[1])), points)
+        return least
 
     def fold(self, continuity: np.ndarray) -> np.ndarray:
         """Qᵀc, where Q copies each free pressure to its node and that node's images."""

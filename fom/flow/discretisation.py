@@ -12,11 +12,15 @@ from fom.flow.backflow import Backflow
 from fom.flow.constraints import Constraints
 from fom.flow.convection import Convection
 from fom.flow.functionals import create_force_fields, create_point_functional
+from fom.flow.lobatto.diffusion import largest_rate
+from fom.flow.lobatto.projection import Projection
+from fom.flow.lobatto.terms import Terms
 from fom.flow.operators import Operators
 from fom.flow.problem import Flow
 from fom.flow.sources import Source, Term
 from fom.flow.stokes import StokesSolver
 from fom.flow.stokes.direct import has_mumps
+from fom.spaces.lobatto import suits_lobatto
 from fom.spaces.mesh import Domain
 
 # Interpolation alone leaves a small net flux, which the Stokes solver spreads over the domain.
@@ -36,12 +40,13 @@ class Discretisation:
 
     def __init__(self, flow: Flow, domain: Domain) -> None:
         self.flow = flow
-        self.operators = operators = Operators(domain)
+        self.is_lobatto = _is_lobatto(flow, domain)
+        self.operators = operators = Operators(domain, self.is_lobatto)
         operators.velocity.skew_symmetric = flow.is_skew_symmetric
         operators.velocity.grad_div = flow.grad_div
         self.constraints = Constraints(operators, flow.boundaries)
         outflow = operators.velocity.V, self.constraints.outflow_facets
-        self._backflow = Backflow(*outflow) if flow.damp_backflow else None
+        self._backflow = Backflow(*outflow) if flow.damp_backflow and not self.is_lobatto else None
 
         inflows = [
             Term(f"The velocity of boundary {name!r}", given.velocity, given.amplitude, nodes)
@@ -63,6 +68,24 @@ class Discretisation:
     def convection(self) -> Convection:
         return Convection(self.operators.velocity.V, self.flow.is_skew_symmetric)
 
+    @cached_property
+    def terms(self) -> Terms:
+        """Under the Lobatto rule alone."""
+        return Terms(self.operators, self.constraints, self.flow.damp_backflow)
+
+    @cached_property
+    def viscous_rate(self) -> float:
+        return largest_rate(self.operators, self.terms, self.flow.nu, self.flow.grad_div)
+
+    @cached_property
+    def projection(self) -> Projection:
+        return Projection(self.operators, self.constraints, self.terms, self.flow.solver)
+
+    @cached_property
+    def projector(self) -> Projection | StokesSolver:
+        """For M u + Gᵀp = b."""
+        return self.projection if self.is_lobatto else self.create_solver(1, 0)
+
     def create_solver(self, mass: float, stiffness: float, purpose: str = "fields") -> StokesSolver:
         """For (mass M + stiffness S) u + Gᵀp = b, by the case's method.
 
@@ -81,8 +104,25 @@ class Discretisation:
 
     def transport(self, u: np.ndarray) -> tuple[np.ndarray, float]:
         """N(u) with any backflow term, and this rank's CFL number for a unit time step."""
+        if self.is_lobatto:
+            vector, rate = self.terms.momentum(u, np.zeros(self.operators.pressure_size), 0, 0)
+            return vector.copy(), rate
         vector, rate = self.convection.with_rate(u)
         return (vector + self._backflow(u) if self._backflow else vector), rate
+
+    def impose(self, u: np.ndarray, t: float) -> None:
+        """Give `u` the Dirichlet data of time t, and make it periodic."""
+        self.constraints.keep_free(u)
+        if self.boundary_data.is_steady:
+            where, values = self._steady_data
+            u[where] += values
+        else:
+            u += self.boundary_values(t)
+
+    @cached_property
+    def _steady_data(self) -> tuple[np.ndarray, np.ndarray]:
+        values = self.boundary_values(0.0)
+        return np.flatnonzero(values), values[values != 0]
 
     def boundary_values(self, t: float) -> np.ndarray:
         """The Dirichlet data at time t, zero at other nodes."""
@@ -95,7 +135,7 @@ class Discretisation:
     def require_balance(self, values: np.ndarray) -> None:
         """Refuse boundary values that pump fluid into a domain with no outflow."""
         operators = self.operators
-        fluxes = operators.divergence.transposed_times(np.ones(operators.pressure_size))
+        fluxes = self._fluxes
         net = abs(operators.dot(fluxes, values))
         speeds, areas = (
             np.linalg.norm(array.reshape(-1, operators.dimension), axis=1)
@@ -106,3 +146,20 @@ class Discretisation:
                 f"The boundary velocities carry a net flux of {net:.3g}, and no boundary lets it "
                 'pass. Balance them, or give a boundary type = "outflow"'
             )
+
+    @cached_property
+    def _fluxes(self) -> np.ndarray:
+        return self.operators.divergence.transposed_times(np.ones(self.operators.pressure_size))
+
+
+def _is_lobatto(flow: Flow, domain: Domain) -> bool:
+    if flow.quadrature == "auto":
+        is_plain = flow.solver.method == "auto" and not flow.solver.petsc
+        is_wanted = flow.scheme != "steady" and flow.is_skew_symmetric and is_plain
+        return is_wanted and domain.mesh.topology.dim == 3 and suits_lobatto(domain.mesh)
+    if flow.quadrature == "lobatto" and not suits_lobatto(domain.mesh):
+        raise InputError(
+            'quadrature = "lobatto" needs quadrilaterals or hexahedra of degree 1 or 2, none of '
+            'them flat at a corner. Use "exact" on this mesh'
+        )
+    return flow.quadrature == "lobatto"

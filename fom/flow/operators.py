@@ -8,8 +8,11 @@ import scipy.sparse
 
 from fom.backend.libraries import PETSc, compile_form, dolfinx, ufl
 from fom.spaces.cell_maps import require_valid_cells
+from fom.spaces.lobatto import LobattoSpace
 from fom.spaces.mesh import Domain
 from fom.spaces.space import Space
+
+_LOBATTO = {"quadrature_rule": "GLL", "quadrature_degree": 3}
 
 
 class Operator:
@@ -40,26 +43,45 @@ def create_matrix(rows: scipy.sparse.csr_array, own_columns: int, comm: Any) -> 
 class Operators:
     """Quadratic velocity, linear pressure, and their matrices with no boundary conditions."""
 
-    def __init__(self, domain: Domain) -> None:
+    def __init__(self, domain: Domain, is_lobatto: bool = False) -> None:
         self.mesh = mesh = domain.mesh
         require_valid_cells(mesh)
         self.comm, self.dimension = mesh.comm, mesh.topology.dim
-        self.velocity = Space(domain, 2, self.dimension)
+        self.velocity = (LobattoSpace if is_lobatto else Space)(domain, 2, self.dimension)
         self.pressure = Space(domain, 1)
         self.velocity_size: int = self.velocity.V.dofmap.index_map.size_local * self.dimension
         self.pressure_size: int = self.pressure.V.dofmap.index_map.size_local
         self.dofs = self.velocity.size + self.pressure.size
         # UFL's own estimate for curved cells is so high that assembly would dominate the set-up.
         is_curved = mesh.ufl_domain().ufl_coordinate_element().degree > 1
-        self._dx = ufl.dx(degree=6 if is_curved else 4)
+        self._dx = ufl.dx(metadata=_LOBATTO) if is_lobatto else ufl.dx(degree=6 if is_curved else 4)
 
+    @cached_property
+    def divergence(self) -> Operator:
+        """G with G_ij = −(q_i, ∇·φ_j), so that Gᵀp is the pressure gradient."""
         q, u = ufl.TestFunction(self.pressure.V), ufl.TrialFunction(self.velocity.V)
-        #: G with G_ij = −(q_i, ∇·φ_j), so that Gᵀp is the pressure gradient.
-        self.divergence = Operator(_assemble(-q * ufl.div(u) * self._dx))
+        if not self.velocity.lobatto:
+            return Operator(_assemble(-q * ufl.div(u) * self._dx))
+        # Only by parts does this rule give a uniform pressure no gradient on curved cells.
+        flux = q * ufl.dot(u, ufl.FacetNormal(self.mesh)) * ufl.ds(metadata=_LOBATTO)
+        rows = _take_rows(_assemble(ufl.dot(ufl.grad(q), u) * self._dx - flux))
+        return Operator(create_matrix(_without_round_off(rows), self.velocity_size, self.comm))
 
     @cached_property
     def mass(self) -> Operator:
-        return Operator(self.velocity_matrix(1, 0))
+        if not self.velocity.lobatto:
+            return Operator(self.velocity_matrix(1, 0))
+        v = ufl.TestFunction(self.velocity.V)
+        diagonal = dolfinx.fem.assemble_vector(compile_form(sum(v) * self._dx))
+        diagonal.scatter_reverse(dolfinx.la.InsertMode.add)
+        size, first = self.velocity_size, self.velocity.V.dofmap.index_map.local_range[0]
+        entries = (
+            diagonal.array[:size],
+            first * self.dimension + np.arange(size),
+            np.arange(size + 1),
+        )
+        rows = scipy.sparse.csr_array(entries, (size, self.velocity.size))
+        return Operator(create_matrix(rows, size, self.comm))
 
     @cached_property
     def volume(self) -> float:
@@ -83,6 +105,8 @@ class Operators:
         M and S come without the zeros that a vector form stores between components.
         """
         rows = _take_rows(self._helmholtz(self._component_space, mass, stiffness))
+        if self.velocity.lobatto:
+            rows = _without_round_off(rows)
         expanded = scipy.sparse.kron(rows, scipy.sparse.eye_array(self.dimension), format="csr")
         if grad_div:
             u, v = ufl.TrialFunction(self.velocity.V), ufl.TestFunction(self.velocity.V)
@@ -92,6 +116,14 @@ class Operators:
     def pressure_matrix(self, mass: float, stiffness: float) -> Any:
         """mass M + stiffness S in the pressure space."""
         return self._helmholtz(self.pressure.V, mass, stiffness)
+
+    def square(self, u: np.ndarray) -> float:
+        """This rank's share of uᵀM u."""
+        return u @ (self.mass_diagonal * u if self.velocity.lobatto else self.mass @ u)
+
+    @cached_property
+    def mass_diagonal(self) -> np.ndarray:
+        return self.mass.matrix.getDiagonal().array.copy()
 
     def dot(self, a: np.ndarray, b: np.ndarray) -> float:
         """The dot product of two arrays of own unknowns, over all ranks."""
@@ -114,6 +146,16 @@ def _take_rows(matrix: Any) -> scipy.sparse.csr_array:
     starts, columns, values = matrix.getValuesCSR()
     rows = scipy.sparse.csr_array((values, columns, starts), (len(starts) - 1, matrix.size[1]))
     matrix.destroy()
+    return rows
+
+
+def _without_round_off(rows: scipy.sparse.csr_array) -> scipy.sparse.csr_array:
+    """Under the Lobatto rule most couplings within a cell vanish, but DOLFINx stores them all."""
+    if rows.nnz:
+        sizes = np.abs(rows.data)
+        largest = np.maximum.reduceat(sizes, rows.indptr[:-1])
+        rows.data[sizes < np.repeat(1e-12 * largest, np.diff(rows.indptr))] = 0
+        rows.eliminate_zeros()
     return rows
 
 

@@ -1,9 +1,10 @@
 """The quantities that a run records after each step."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from fom.flow.discretisation import Discretisation
-from fom.flow.stokes import StokesSolver
 
 
 class Outputs:
@@ -13,18 +14,23 @@ class Outputs:
     the body's nodes. That converges much faster than an integral of the stress over the surface.
     """
 
-    def __init__(self, problem: Discretisation, solver: StokesSolver) -> None:
+    def __init__(self, problem: Discretisation, momentum: Callable[[np.ndarray], np.ndarray]):
+        """`momentum` multiplies by A."""
         self._operators, self._pressure_difference = problem.operators, problem.pressure_difference
         self._forces = {}
         for name, v in problem.force_fields.items():
-            parts = v, -(solver.momentum @ v), -(problem.operators.divergence @ v)
+            parts = v, -momentum(v), -(problem.operators.divergence @ v)
             self._forces[name] = [(np.flatnonzero(part), part[part != 0]) for part in parts]
 
-    def __call__(self, load: np.ndarray, u: np.ndarray, p: np.ndarray) -> dict[str, float]:
-        shares = {"kinetic_energy": 0.5 * u @ (self._operators.mass @ u)}
+    def __call__(
+        self, load: np.ndarray, u: np.ndarray, p: np.ndarray, guess: tuple[np.ndarray, ...] = ()
+    ) -> dict[str, float]:
+        """With a `guess` of (u, p), `load` is what that left of b."""
+        shares = {"kinetic_energy": 0.5 * self._operators.square(u)}
         for name, parts in self._forces.items():
-            pairs = zip(parts, (load, u, p), strict=True)
-            shares[name] = sum(weights @ array[where] for (where, weights), array in pairs)
+            pairs = [*zip(parts, (load, u, p), strict=True), *zip(parts[1:], guess, strict=False)]
+            products = [weights @ array[where] for (where, weights), array in pairs]
+            shares[name] = sum(products[:3]) - sum(products[3:])
         if self._pressure_difference is not None:
             shares["pressure_difference"] = self._pressure_difference @ p
         totals = self._operators.comm.allreduce(np.array(list(shares.values())))

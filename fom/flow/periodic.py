@@ -7,7 +7,7 @@ import scipy.sparse
 import scipy.sparse.csgraph
 import scipy.spatial
 
-from fom.backend.libraries import dolfinx
+from fom.backend.libraries import MPI, dolfinx
 from fom.errors import InputError
 from fom.flow.boundaries import find_facets, find_nodes
 from fom.spaces.space import Space
@@ -35,19 +35,32 @@ class Images:
         )
         is_own = (numbers >= owned[0]) & (numbers < owned[1])
         self._nodes, self._labels = numbers[is_own] - owned[0], labels[is_own]
+        count = len(self._nodes)
+        entries = np.ones(count, int), (self._labels, np.arange(count))
+        self._adding = scipy.sparse.csr_array(entries, (self._count, count))
+        self._shares = 1 / np.bincount(labels)[self._labels, None]
         firsts = numbers[np.unique(labels, return_index=True)[1]]
         self.is_first = np.ones(owned[1] - owned[0], bool)
         self.is_first[self._nodes] = np.isin(numbers[is_own], firsts)
 
     def total(self, values: np.ndarray) -> np.ndarray:
         """`values` (own nodes, …), each summed over its node's set."""
-        if not self._count:
-            return values
-        sums = np.zeros((self._count, *values.shape[1:]), values.dtype)
-        np.add.at(sums, self._labels, values[self._nodes])
         totals = values.copy()
-        totals[self._nodes] = self._comm.allreduce(sums)[self._labels]
+        totals[self._nodes] = self._sums(values)
         return totals
+
+    def average(self, values: np.ndarray) -> None:
+        """Set `values` (own nodes, components) to the mean over each node's set."""
+        if self._count:
+            values[self._nodes] = self._sums(values) * self._shares
+
+    def _sums(self, values: np.ndarray) -> np.ndarray:
+        ours = values.take(self._nodes, 0)
+        if not self._count:
+            return ours
+        sums = self._adding @ ours.reshape(len(ours), int(np.prod(values.shape[1:])))
+        self._comm.Allreduce(MPI.IN_PLACE, sums)
+        return sums.take(self._labels, 0).reshape(ours.shape)
 
     def number(self, counts: np.ndarray) -> tuple[np.ndarray, int]:
         """Number `counts` unknowns for each set: each own node's first, and how many are ours."""

@@ -11,13 +11,24 @@ import numpy as np
 from fom.affine import Product, separate
 from fom.errors import InputError, require_positive
 from fom.expression import Expression
-from fom.flow.settings import BodyForce, Boundary, Channel, Forces, Formula, Solver, periodic_pairs
+from fom.flow.settings import (
+    NEAR_WAKE,
+    BodyForce,
+    Boundary,
+    Channel,
+    Forces,
+    Formula,
+    Solver,
+    periodic_pairs,
+)
 from fom.flow.summary import summarise_series
 
-BUILT_IN_MESHES = ("channel-2d", "channel-3d", "square", "cube")
+BUILT_IN_MESHES = ("channel-2d", "channel-3d", "open-cylinder", "square", "cube")
 SCHEMES = ("bdf2", "bdf3", "steady")
 _FORMS = ("skew-symmetric", "convective")
+_RULES = ("auto", "exact", "lobatto")
 _BYTES_PER_UNKNOWN = {2: 1500, 3: 3000}
+_BYTES_UNDER_LOBATTO = 600
 
 
 @dataclass(frozen=True)
@@ -44,6 +55,7 @@ class Flow:
     grad_div: float = 0.0
     extent: tuple[tuple[float, float], ...] = ()
     grading: float | tuple[float, ...] = 1.0
+    quadrature: Literal["auto", "exact", "lobatto"] = "auto"
 
     def __post_init__(self) -> None:
         require_positive(nu=self.nu, cells=self.cells, cfl_limit=self.cfl_limit)
@@ -51,6 +63,12 @@ class Flow:
             raise InputError(f"Unknown scheme {self.scheme!r}; use one of {', '.join(SCHEMES)}.")
         if self.convection not in _FORMS:
             raise InputError(f"Unknown convection {self.convection!r}; use {' or '.join(_FORMS)}.")
+        if self.quadrature not in _RULES:
+            raise InputError(f"Unknown quadrature {self.quadrature!r}; use {', '.join(_RULES)}.")
+        if self.quadrature == "lobatto" and (self.scheme == "steady" or not self.is_skew_symmetric):
+            raise InputError(
+                'quadrature = "lobatto" is for unsteady, skew-symmetric flow. Use "exact"'
+            )
         if not 0 <= self.grad_div < np.inf:
             raise InputError(f"grad_div must be zero or positive, and finite, not {self.grad_div}")
         if self.mesh not in BUILT_IN_MESHES and Path(self.mesh).suffix not in (".msh", ".xdmf"):
@@ -75,13 +93,17 @@ class Flow:
         """Roughly the least bytes that a run needs over all ranks; 0 for a mesh from a file."""
         if self.mesh not in BUILT_IN_MESHES:
             return 0.0
-        dimension = 3 if self.mesh in ("channel-3d", "cube") else 2
+        dimension = len(self.extent) or (3 if self.mesh in ("channel-3d", "cube") else 2)
         cells = float(self.cells) ** dimension
         if self.mesh.startswith("channel"):
             cells *= 0.4 + 0.7 * self.channel.length / self.channel.stretch**0.5
             cells *= self.channel.layers if dimension == 3 else 1
+        if self.mesh == "open-cylinder":
+            cells *= 0.4 * (np.ptp(self.extent[2]) / 12 if dimension == 3 else 1)
         unknowns = (dimension * 2**dimension + 1) * cells
-        return _BYTES_PER_UNKNOWN[dimension] * unknowns
+        may_be_lean = self.quadrature != "exact" and self.cell_shape == "tensor" and dimension == 3
+        is_lean = may_be_lean and self.scheme != "steady"
+        return (_BYTES_UNDER_LOBATTO if is_lean else _BYTES_PER_UNKNOWN[dimension]) * unknowns
 
     def amplitudes(self) -> list[Expression]:
         """The distinct functions of time that multiply boundary values and the body force."""
@@ -101,8 +123,18 @@ class Flow:
 
     def _check_box(self) -> None:
         dimension, gradings = {"square": 2, "cube": 3}.get(self.mesh), np.ravel(self.grading)
-        if dimension is None and (self.extent or self.grading != 1):
-            raise InputError('extent and grading are for the meshes "square" and "cube" alone')
+        if dimension is None and self.grading != 1:
+            raise InputError('grading is for the meshes "square" and "cube" alone')
+        if self.mesh == "open-cylinder":
+            dimension = 2 if len(self.extent) == 2 else 3
+            reach = np.ravel(self.extent[:2]) * [-1, 1, -1, 1] if len(self.extent) > 1 else 0
+            if not np.all(reach >= np.array([2, NEAR_WAKE + 1, 2, 2])):
+                raise InputError(
+                    f"An open cylinder needs an extent that holds [[-2, {NEAR_WAKE + 1:g}], "
+                    "[-2, 2]], and in 3D a third pair for its span"
+                )
+        elif dimension is None and self.extent:
+            raise InputError('extent is for the meshes "square", "cube" and "open-cylinder" alone')
         if self.extent and (
             len(self.extent) != dimension
             or not all(-np.inf < low < high < np.inf for low, high in self.extent)

@@ -8,8 +8,11 @@ import numpy as np
 
 from fom.backend.libraries import dolfinx
 from fom.flow.discretisation import Discretisation
+from fom.flow.lobatto.diffusion import chebyshev, largest_rate
 from fom.flow.operators import Operator
 from fom.flow.stokes import StokesSolver
+
+_SWEEPS = 30
 
 
 class FlowPhysics:
@@ -23,7 +26,7 @@ class FlowPhysics:
         self._last_filter: tuple[float, Callable[[np.ndarray], np.ndarray]] | None = None
 
     def lifts(self) -> np.ndarray:
-        """(rows, 1 + m) Stokes flows: of the steady boundary data, then of each amplitude's."""
+        """(rows, 1 + m) smooth flows: of the steady boundary data, then of each amplitude's."""
         problem = self._problem
         columns = problem.boundary_data.columns(problem.flow.amplitude_formulas())
         if problem.constraints.is_enclosed:
@@ -31,6 +34,8 @@ class FlowPhysics:
                 problem.require_balance(values)
         if problem.constraints.is_floating:  # no data, and Stokes flow need not be unique
             return self.space.to_rows(np.column_stack(columns))
+        if problem.is_lobatto:
+            return self.space.to_rows(np.column_stack([self._smooth_lift(g) for g in columns]))
         solver = problem.create_solver(0, 1)
         flows = [solver.solve(self._no_velocity, g, self._no_pressure)[0] for g in columns]
         return self.space.to_rows(np.column_stack(flows))
@@ -48,11 +53,11 @@ class FlowPhysics:
         """
         zeros = self._no_velocity
         probes = {
-            name: self._projector.solve(zeros, field, self._no_pressure)[0]
+            name: self._problem.projector.solve(zeros, field, self._no_pressure)[0]
             for name, field in self._problem.force_fields.items()
         }
         if (functional := self._problem.pressure_difference) is not None:
-            solution = self._projector.solve(zeros, zeros, self._no_pressure, functional)
+            solution = self._problem.projector.solve(zeros, zeros, self._no_pressure, functional)
             probes["pressure_difference"] = solution[0]
         return {name: self.space.to_rows(field) for name, field in probes.items()}
 
@@ -78,7 +83,7 @@ class FlowPhysics:
         load = (
             operators.mass @ problem.body_force.at(t) - problem.transport(u)[0] - self._viscous @ u
         )
-        _, p = self._projector.solve(load, self._boundary_rate(t), self._no_pressure)
+        _, p = self._problem.projector.solve(load, self._boundary_rate(t), self._no_pressure)
         function = dolfinx.fem.Function(operators.pressure.V, name="pressure")
         function.x.array[: operators.pressure_size] = p
         function.x.scatter_forward()
@@ -107,9 +112,22 @@ class FlowPhysics:
             h *= 7
         return best
 
-    @cached_property
-    def _projector(self) -> StokesSolver:
-        return self._problem.create_solver(1, 0)
+    def _smooth_lift(self, values: np.ndarray) -> np.ndarray:
+        """Potential flow, with its jump at the walls spread over a few cells.
+
+        Any divergence-free field with the data will do, and this takes no velocity matrix.
+        """
+        problem, terms = self._problem, self._problem.terms
+
+        def diffuse(u: np.ndarray) -> np.ndarray:
+            problem.projection.project(rate := terms.accelerate(terms.viscous(u, 1, 0)).copy())
+            return rate
+
+        problem.projection.project(u := values.copy())
+        high = largest_rate(self._operators, terms, 1, 0)
+        u -= chebyshev(diffuse, diffuse(u), 4 * high / _SWEEPS**2, high, _SWEEPS)
+        problem.projection.project(u)  # of what round-off has gathered
+        return u
 
     @cached_property
     def _viscous(self) -> Operator:

@@ -32,7 +32,7 @@ class SteadyStepper:
         self._u = self._velocity.x.array[: operators.velocity_size]
         self._p = self._pressure.x.array[: operators.pressure_size]
         self._u[:] = discretisation.initial_velocity.at(0.0)
-        self._measure = Outputs(discretisation, self._stokes)
+        self._measure = Outputs(discretisation, self._stokes.momentum.__matmul__)
         self._outputs: dict[str, float] = {}
 
     def advance(self, step: int) -> None:

@@ -1,16 +1,16 @@
 """Backward differences for the Stokes terms, with the convecting velocity extrapolated."""
 
 import math
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
 from fom.backend.libraries import PETSc, dolfinx
 from fom.errors import SolverError
 from fom.flow.discretisation import Discretisation
-from fom.flow.outputs import Outputs
-from fom.flow.stokes import StokesSolver
+from fom.flow.steps import CoupledStep, SplitStep, create_step
 from fom.signals import Signal
 from fom.spaces.space import Space
 from fom.timeloop.stepper import Trial
@@ -32,32 +32,39 @@ class UnsteadyStepper:
     """
 
     trial: Trial
-    _solver: StokesSolver
-    _measure: Outputs
+    _is_stale: bool  # whether `solution` lags, as most steps are no snapshot
+    _step: CoupledStep | SplitStep
 
     def __init__(self, discretisation: Discretisation, dt: float) -> None:
         self._problem, flow = discretisation, discretisation.flow
         self._operators = operators = discretisation.operators
         self.space, self.dofs = operators.velocity, operators.dofs
         self._lead, weights = _SCHEMES[flow.scheme]
-        self._weights = np.array(weights, float)
+        self._weights = np.array(weights) / [[self._lead], [1], [1]]
         self.order, self.cfl_limit = self._weights.shape[1] - 1, flow.cfl_limit
         self.drives: Sequence[Signal] = flow.amplitudes()
         self._rest = _REST * flow.nu / operators.length
         self.dt = 0.0
         self.set_step(dt)
-        self.noise = 100 * flow.solver.tolerance if self._solver.is_iterative else 0.0
+        self._reports_iterations = self._step.solver.is_iterative
+        self.noise = 100 * flow.solver.tolerance if self._reports_iterations else 0.0
 
         self._velocity = dolfinx.fem.Function(self.space.V)
-        self.solution = self._velocity.x.petsc_vec
         # Newest first, with room for ghosts, as a checkpoint needs.
         self._velocities = np.zeros((self.order + 1, len(self._velocity.x.array)))
         pressure_map = operators.pressure.V.dofmap.index_map
         self._pressures = np.zeros((2, pressure_map.size_local + pressure_map.num_ghosts))
         self._u = self._velocities[:, : operators.velocity_size]
         self._p = self._pressures[:, : operators.pressure_size]
+        self._sums = np.empty((len(self._weights), operators.velocity_size))
         self._outputs: dict[str, float] = {}
         self.reset()
+
+    @property
+    def solution(self) -> Any:
+        if self._is_stale:
+            self._publish()
+        return self._velocity.x.petsc_vec
 
     def advance(self, step: int) -> None:
         if step == 1:
@@ -73,33 +80,34 @@ class UnsteadyStepper:
 
     def attempt(self, t: float) -> Trial:
         problem = self._problem
-        inertia, guess, prediction = self._weights @ self._u
-        convection, rate = problem.transport(guess)
+        inertia, guess, prediction = np.matmul(self._weights, self._u, out=self._sums)
+        rate = self._step.prepare(t, inertia, guess, 2 * self._p[0] - self._p[1])
         if (cfl := self.dt * self._largest(rate)[0]) > self.cfl_limit:
             self.trial = self.trial._replace(cfl=cfl)
             return self.trial
-        force = problem.body_force.at(t)
-        load = self._operators.mass @ (inertia / self.dt + force) - convection
-        u, p = self._solve(load, t, guess, 2 * self._p[0] - self._p[1])
-        self._attempted, self._guess, self._before = (t, load, u, p), guess, self._u[0].copy()
+        u, p = self._solve(t)
+        self._attempted, self._guess, self._before = (t, u, p), guess, self._u[0]
         # A force that the pressure balances leaves a velocity of round-off, which is no scale.
-        speed = max(_size(u), self.dt * _size(force) if problem.flow.body_force else 0.0)
-        self.trial = Trial(cfl, *self._largest(_size(u - prediction), max(speed, self._rest)))
+        forced = self.dt * _size(problem.body_force.at(t)) if problem.flow.body_force else 0.0
+        prediction -= u
+        self.trial = Trial(
+            cfl, *self._largest(_size(prediction), max(_size(u), forced, self._rest))
+        )
         return self.trial
 
     def accept(self) -> None:
-        t, load, u, p = self._attempted
+        t, u, p = self._attempted
         with np.errstate(over="ignore", invalid="ignore"):  # reported just below
-            self._outputs = self._measure(load, u, p) | {"cfl": self.trial.cfl, "dt": self.dt}
+            self._outputs = self._step.measure(u, p) | {"cfl": self.trial.cfl, "dt": self.dt}
         if not math.isfinite(self._outputs["kinetic_energy"]):
             raise SolverError(f"The flow blew up at t = {t:g}. Lower dt or refine the mesh")
-        if self._solver.is_iterative:
-            self._outputs["iterations"] = self._solver.iterations
+        if self._reports_iterations:
+            self._outputs["iterations"] = self._step.solver.iterations
         for history, newest in (self._u, u), (self._p, p):
             for k in range(len(history) - 1, 0, -1):
                 history[k] = history[k - 1]
             history[0] = newest
-        self._publish()
+        self._before, self._is_stale = self._u[1], True
 
     def observe(self) -> dict[str, float]:
         return self._outputs
@@ -110,22 +118,20 @@ class UnsteadyStepper:
         return velocities | {f"pressure_{k}": (space, p) for k, p in enumerate(self._pressures)}
 
     def roughness(self) -> float:
-        (lower,) = self._largest(_size(self._attempted[2] - self._guess))
+        (lower,) = self._largest(_size(self._attempted[1] - self._guess))
         return self.trial.error / lower if lower else math.inf
 
     def mean_change(self) -> float:
-        operators, change = self._operators, self._attempted[2] - self._before
+        operators, change = self._operators, self._attempted[1] - self._before
         return math.sqrt(operators.dot(change, operators.mass @ change) / operators.volume)
 
     def set_step(self, dt: float) -> None:
         if dt == self.dt:
             return
         if self.dt:  # free the old factors before the new ones are made
-            del self._solver, self._measure
+            del self._step
             PETSc.garbage_cleanup(self._operators.comm)
-        self.dt = dt
-        self._solver = self._problem.create_solver(self._lead / dt, self._problem.flow.nu, "steps")
-        self._measure = Outputs(self._problem, self._solver)
+        self.dt, self._step = dt, create_step(self._problem, dt / self._lead)
 
     def respace(self, ratio: float, back: float) -> None:
         for history in self._u, self._p:
@@ -134,10 +140,10 @@ class UnsteadyStepper:
             history[:] = wanted @ np.linalg.inv(np.vander(ages)) @ history
 
     def reset(self) -> None:
-        """Take the admissible, divergence-free velocity nearest the given, in the matrix's norm."""
-        given = self._problem.initial_velocity.at(0.0)
+        """Take the admissible, divergence-free velocity nearest the given."""
         self._p[:] = 0
-        self._u[0], _ = self._solve(self._solver.momentum @ given, 0.0, given, self._p[0])
+        with _at_time(0.0):
+            self._u[0] = self._step.nearest(self._problem.initial_velocity.at(0.0))
         self.trial = Trial(0.0, 0.0, *self._largest(_size(self._u[0])))
         self._publish()
 
@@ -153,8 +159,8 @@ class UnsteadyStepper:
         """
         self._follow_boundary(t)
         start, tau = self._u[0], self.dt / self._lead
-        first = self._euler_step(start, tau, min(t + tau, latest))
-        second = self._euler_step(first, tau, min(t + 2 * tau, latest))
+        first = self._euler_step(start, min(t + tau, latest))
+        second = self._euler_step(first, min(t + 2 * tau, latest))
         curvature = second - 2 * first + start
         slope = first - start - curvature
         for k in range(1, len(self._u)):
@@ -168,27 +174,18 @@ class UnsteadyStepper:
         change = self._problem.boundary_values(t) - (u - self._problem.constraints.free_part(u))
         size, speed = self._largest(_size(change), _size(u))
         if size > 1e-9 * speed:
-            u += self._projector.solve(np.zeros_like(u), change, np.zeros_like(self._p[0]))[0]
+            u += self._problem.projector.solve(0 * u, change, np.zeros_like(self._p[0]))[0]
 
-    @cached_property
-    def _projector(self) -> StokesSolver:
-        return self._problem.create_solver(1, 0)
-
-    def _euler_step(self, before: np.ndarray, tau: float, t: float) -> np.ndarray:
-        load = self._operators.mass @ (before / tau + self._problem.body_force.at(t))
-        u = before
-        for _ in range(2):  # the second pass makes the convection implicit to O(τ³)
-            u, self._p[:] = self._solve(load - self._problem.transport(u)[0], t, u, self._p[0])
+    def _euler_step(self, before: np.ndarray, t: float) -> np.ndarray:
+        u = before.copy()
+        for _ in range(self._step.passes):
+            self._step.prepare(t, before.copy(), u, self._p[0].copy())
+            u, self._p[:] = self._solve(t)
         return u
 
-    def _solve(
-        self, load: np.ndarray, t: float, u: np.ndarray, p: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        u = self._problem.constraints.free_part(u) + self._problem.boundary_values(t)
-        try:
-            return self._solver.solve(load, u, p)
-        except SolverError as error:
-            raise SolverError(f"At t = {t:g}: {error}") from None
+    def _solve(self, t: float) -> tuple[np.ndarray, np.ndarray]:
+        with _at_time(t):
+            return self._step.solve()
 
     def _largest(self, *values: float) -> list[float]:
         """The maximum of each over all ranks."""
@@ -198,7 +195,16 @@ class UnsteadyStepper:
     def _publish(self) -> None:
         self._velocity.x.array[: self._operators.velocity_size] = self._u[0]
         self._velocity.x.scatter_forward()
+        self._is_stale = False
+
+
+@contextmanager
+def _at_time(t: float) -> Iterator[None]:
+    try:
+        yield
+    except SolverError as error:
+        raise SolverError(f"At t = {t:g}: {error}") from None
 
 
 def _size(array: np.ndarray) -> float:
-    return float(np.abs(array).max(initial=0))
+    return float(max(array.max(initial=0), -array.min(initial=0)))

@@ -35,7 +35,7 @@ def evaluate_by_chunks(
     for start in range(0, cell_count, stride):
         cells = slice(start, min(start + stride, cell_count))
         corners = coordinates[cell_points[cells], :dim]
-        determinants, inverses = _invert(map_derivatives @ corners[:, None])
+        determinants, inverses = invert(map_derivatives @ corners[:, None])
         weights, derivatives = np.abs(determinants) * rule, inverses @ shape_derivatives
         nodal = local[cell_nodes[cells]].reshape(len(corners), -1, components * count)
         values = table[0] @ nodal
@@ -54,7 +54,7 @@ def vertex_interpolation(element: Any) -> np.ndarray:
     return np.pad(weights, ((0, 0), (0, len(weights) - weights.shape[1])))  # vertices come first
 
 
-def _invert(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def invert(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Determinants and inverses (..., d, d) by cofactors, far sooner than a LAPACK call each."""
     if matrices.shape[-1] == 1:
         cofactors = np.ones_like(matrices)

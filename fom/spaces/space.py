@@ -27,6 +27,7 @@ class Space:
 
     skew_symmetric: bool = False
     grad_div: float = 0.0
+    lobatto = False
 
     def __init__(self, domain: Domain, degree: int, components: int = 1, V: Any = None) -> None:
         """`V` is an existing DOLFINx space of this element, to use in place of a new one."""

@@ -19,7 +19,11 @@ if TYPE_CHECKING:
     from fom.spaces.mesh import Domain
     from fom.spaces.space import Space
 
-_WEAK_FORM = ("skew_symmetric", "grad_div")  # attributes of a space, kept where they are set
+_WEAK_FORM = (
+    "skew_symmetric",
+    "grad_div",
+    "lobatto",
+)  # attributes of a space, kept where they are set
 
 
 @dataclass(frozen=True)
@@ -82,13 +86,14 @@ class Store:
         return from_root(self.comm, lambda: open_arrays(self.path / "space.h5", "space"))
 
     def create_space(self) -> Space:
+        from fom.spaces.lobatto import LobattoSpace
         from fom.spaces.space import Space
         from fom.spaces.weighted import CellSpace, WeightedSpace
 
         file = self.open_space()
         element = self.create_domain(), file.attributes["degree"], file.attributes["components"]
         if "weights" not in file.entries:
-            space = Space(*element)
+            space = (LobattoSpace if file.attributes.get("lobatto") else Space)(*element)
             space.skew_symmetric = bool(file.attributes.get("skew_symmetric"))
             space.grad_div = file.attributes.get("grad_div", 0.0)
             return space

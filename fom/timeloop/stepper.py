@@ -17,7 +17,10 @@ class Stepper(Protocol):
 
     space: Space  # of the snapshot field
     dofs: int  # all unknowns
-    solution: Any  # the snapshot field, a PETSc vector in space.V's layout
+
+    @property
+    def solution(self) -> Any:
+        """The snapshot field, a PETSc vector in space.V's layout."""
 
     def advance(self, step: int) -> None:
         """Go from t = (step − 1) Δt to step Δt, or raise SolverError on every rank."""

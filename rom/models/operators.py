@@ -1,15 +1,13 @@
 """The reduced operators of u_t − νΔu + (u·∇)u = f, and their projection.
 
-A discretisation may carry two more attributes, for a DNS whose weak form has more terms:
-`grad_div` = γ adds γ(∇·u, ∇·v), and `skew_symmetric` adds ½(∇·w, u·v + u·v̄ − ū·v) to the
-convection b(w, u, v) = ((w·∇)u, v), where ū is the discretisation's `vertex_part(u)`.
+A discretisation whose `grad_div` is γ adds γ(∇·u, ∇·v) to the weak form. Its convection b(w, u, v)
+is that of `rom.models.convection`.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
@@ -17,6 +15,7 @@ from rom.basis.amplitudes import Amplitudes
 from rom.basis.discretisation import Discretisation, total
 from rom.basis.reference import Reference
 from rom.checks import InputError, require_count, require_positive
+from rom.models.convection import divergence_of, project_convection
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,9 +130,8 @@ def project_operators(
     same, more = (0, 0), (0, m)
     grad_div = None
     if gamma := grad_div_of(discretisation):
-        grad_div = np.pad(
-            gamma * _divergence_products(discretisation, block)[tested, :size], (same, more)
-        )
+        products = total(discretisation, divergence_products(discretisation, block, trial))
+        grad_div = np.pad(gamma * products[tested], (same, more))
         load -= grad_div
     return Operators(
         mass=np.pad(gram[tested], (same, more)),
@@ -148,80 +146,19 @@ def project_operators(
     )
 
 
-def is_skew_symmetric(discretisation: Discretisation) -> bool:
-    return getattr(discretisation, "skew_symmetric", False)
-
-
 def grad_div_of(discretisation: Discretisation) -> float:
     return getattr(discretisation, "grad_div", 0.0)
 
 
-def divergence_of(gradients: np.ndarray) -> np.ndarray:
-    """(q, k), from gradients (q, c, d, k)."""
-    return np.einsum("qddk->qk", gradients)
-
-
-def _divergence_products(discretisation: Discretisation, block: np.ndarray) -> np.ndarray:
-    products = np.zeros((block.shape[1],) * 2)
-    for weights, _, gradients in discretisation.quadrature(block):
+def divergence_products(
+    discretisation: Discretisation, left: np.ndarray, right: np.ndarray
+) -> np.ndarray:
+    """This rank's share of (∇·u, ∇·v), for the columns u of `left` and v of `right`."""
+    if apply_grad_div := getattr(discretisation, "apply_grad_div", None):
+        return left.T @ apply_grad_div(right)
+    count = left.shape[1]
+    products = np.zeros((count, right.shape[1]))
+    for weights, _, gradients in discretisation.quadrature(np.hstack([left, right])):
         divergences = divergence_of(gradients)
-        products += divergences.T @ (weights[:, None] * divergences)
-    return total(discretisation, products)
-
-
-def require_velocity(gradients: np.ndarray) -> None:
-    """Convection needs a field that can carry itself."""
-    _, components, dimensions, _ = gradients.shape
-    if components != dimensions:
-        raise InputError(
-            f"a ROM needs a velocity with {dimensions} components, and this field has {components}"
-        )
-
-
-_PRODUCT_ENTRIES = 2**16  # of the pointwise products that are held at once, to stay in cache
-
-
-def project_convection(
-    discretisation: Discretisation, block: np.ndarray, tests: np.ndarray, size: int
-) -> np.ndarray:
-    """b(ψ_j, ψ_k, ψ_i) for the columns i in `tests` of `block`, and its first `size` j and k."""
-    tensor = np.zeros((size * size, len(tests)))
-    for weights, values, gradients in discretisation.quadrature(block):
-        require_velocity(gradients)
-        count, components, _ = values.shape
-        weighted = values.take(tests, axis=2) * weights[:, None, None]
-        # Rows (c, k) and columns d, so that a point's products take one matrix product.
-        slopes = gradients[..., :size].transpose(0, 1, 3, 2).reshape(count, -1, components)
-        stride = max(128, _PRODUCT_ENTRIES // size**2) // components
-        for start in range(0, count, stride):
-            points = slice(start, start + stride)
-            products = slopes[points] @ values[points, :, :size]  # (q, c k, j)
-            tensor += products.reshape(-1, size**2).T @ weighted[points].reshape(-1, len(tests))
-    local = tensor.reshape(size, size, len(tests)).transpose(2, 1, 0)
-    if is_skew_symmetric(discretisation):
-        local = local + _skew_terms(discretisation, block, tests, size)
-    return total(discretisation, np.ascontiguousarray(local))
-
-
-def skew_quadrature(discretisation: Any, block: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
-    """½ weights ∇·ψ (q, k), then the values (q, c, k) of ψ and of its vertex part, by chunks."""
-    count, both = block.shape[1], np.hstack([block, discretisation.vertex_part(block)])
-    for weights, values, gradients in discretisation.quadrature(both):
-        halves = weights[:, None] / 2 * divergence_of(gradients[..., :count])
-        yield halves, values[..., :count], values[..., count:]
-
-
-def _skew_terms(
-    discretisation: Discretisation, block: np.ndarray, tests: np.ndarray, size: int
-) -> np.ndarray:
-    """This rank's share of ½(∇·ψ_j, (ψ_k − ψ̄_k)·ψ_i + ψ_k·ψ̄_i)."""
-    terms = np.zeros((size, len(tests) * size))
-    stride = max(128, _PRODUCT_ENTRIES // size**2)
-    for halves, values, coarse in skew_quadrature(discretisation, block):
-        left = np.concatenate([values, coarse], axis=1).take(tests, axis=2).mT
-        right = np.concatenate([values - coarse, values], axis=1)[..., :size]
-        for start in range(0, len(halves), stride):
-            points = slice(start, start + stride)
-            products = left[points] @ right[points]  # (q, i, k)
-            terms += halves[points, :size].T @ products.reshape(len(products), -1)
-    return terms.reshape(size, len(tests), size).swapaxes(0, 1)
+        products += divergences[:, :count].T @ (weights[:, None] * divergences[:, count:])
+    return products

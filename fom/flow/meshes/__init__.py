@@ -7,7 +7,7 @@ from pathlib import Path
 
 from fom.errors import InputError
 from fom.flow.meshes.boxes import create_flow_box
-from fom.flow.meshes.geometries import create_channel
+from fom.flow.meshes.geometries import create_channel, create_open_cylinder
 from fom.flow.meshes.gmsh_model import read_msh
 from fom.flow.meshes.xdmf import read_xdmf
 from fom.flow.problem import Flow
@@ -34,6 +34,8 @@ def _generate_or_read(flow: Flow) -> MeshData:
         return create_channel(
             2 if flow.mesh == "channel-2d" else 3, flow.cells, tensor, flow.channel
         )
+    if flow.mesh == "open-cylinder":
+        return create_open_cylinder(flow.extent, flow.cells, tensor)
     if flow.mesh in ("square", "cube"):
         return create_flow_box(flow)
     path = Path(flow.mesh)

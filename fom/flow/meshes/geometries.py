@@ -5,7 +5,7 @@ direction of the flow, which allows a larger time step than isotropic cells of e
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from itertools import pairwise, product
 
@@ -14,7 +14,7 @@ import numpy as np
 
 from fom.errors import InputError
 from fom.flow.meshes.gmsh_model import extract_mesh, gmsh_session
-from fom.flow.settings import Channel
+from fom.flow.settings import NEAR_WAKE, Channel
 from fom.spaces.mesh_data import MeshData
 
 HEIGHT, RADIUS, CYLINDER_Y = 0.41, 0.05, 0.2
@@ -22,6 +22,7 @@ _RING = 0.1  # half the side of the square that the ring of blocks round the cyl
 _RING_GROWTH = 6.0  # thickness of the ring's outermost cells over that of its innermost
 _WALL_GROWTH = 2.5  # the same between the ring and the channel's walls
 _SPAN_CLUSTERING = 0.5  # 0 spaces the layers along the axis evenly, 1 as Chebyshev points
+_LAYER_WIDTH = 1.5  # along an open cylinder, over the size of the cells on the ring's square
 
 Point = tuple[float, float]
 
@@ -76,6 +77,18 @@ class _Blocks:
                 diagonals = "Right" if (i == 0) == (j == 0) else "Left"
                 self.block([(x0, y0), (x1, y0), (x1, y1), (x0, y1)], diagonals)
 
+    def ring(self, centre: Point, radius: float, half: float, side: int, growth: float) -> None:
+        """Four blocks between a circle and the grid's square hole, whose side is 2 `half`."""
+        (x, y), signs = centre, [(-1, -1), (1, -1), (1, 1), (-1, 1)]
+        square = [(x + half * i, y + half * j) for i, j in signs]
+        shrink = radius / (half * math.sqrt(2))
+        circle = [(x + shrink * (a - x), y + shrink * (b - y)) for a, b in square]
+        for k in range(4):
+            self.edge(circle[k], square[k], math.ceil(0.75 * side), growth)
+            self.edge(circle[k - 1], circle[k], side, centre=centre)
+        for k in range(4):
+            self.block([circle[k - 1], square[k - 1], square[k], circle[k]], "AlternateLeft")
+
     def extrude(self, depth: float, fractions: np.ndarray) -> None:
         """Sweep the blocks along z, in layers that end at ``fractions`` of the depth."""
         layers = [1] * len(fractions)
@@ -84,18 +97,12 @@ class _Blocks:
 
 def create_channel(dimension: int, cells: int, tensor: bool, channel: Channel) -> MeshData:
     """The Schäfer–Turek channel with ``cells`` curved cells round the cylinder."""
-    if cells < 8 or cells % 4:
-        raise InputError(
-            f"cells counts those round the cylinder: use a multiple of 4 from 8 up, not {cells}"
-        )
-    side = cells // 4
+    side = _side_of(cells)
     centre = x, y = channel.cylinder_x, CYLINDER_Y
     xs, ys = [0, x - _RING, x + _RING, channel.length], [0, y - _RING, y + _RING, HEIGHT]
 
     def graded(length: float, growth: float) -> int:
-        """Cells that fill ``length``, starting at the size of those on the ring's square."""
-        mean_size = 2 * _RING / side * ((growth - 1) / math.log(growth) if growth != 1 else 1)
-        return max(1, round(length / mean_size))
+        return _graded(length, 2 * _RING / side, growth)
 
     wall_growth = _WALL_GROWTH if channel.graded_walls else 1
     upstream_growth, wall_cells = 1 + 8 * xs[1], graded(_RING, 1 / wall_growth)
@@ -105,9 +112,6 @@ def create_channel(dimension: int, cells: int, tensor: bool, channel: Channel) -
         (graded(xs[3] - xs[2], channel.stretch), channel.stretch),
     ]
     y_cells = [(wall_cells, wall_growth), (side, 1), (wall_cells, 1 / wall_growth)]
-    square = [(xs[1], ys[1]), (xs[2], ys[1]), (xs[2], ys[2]), (xs[1], ys[2])]
-    shrink = RADIUS / (_RING * math.sqrt(2))
-    circle = [(x + shrink * (a - x), y + shrink * (b - y)) for a, b in square]
 
     def name(low: np.ndarray, high: np.ndarray) -> str:
         if high[0] - low[0] < 1e-5:
@@ -117,11 +121,7 @@ def create_channel(dimension: int, cells: int, tensor: bool, channel: Channel) -
     with gmsh_session():
         blocks = _Blocks(0, tensor)
         blocks.grid(xs, ys, x_cells, y_cells, hole=(1, 1))
-        for k in range(4):
-            blocks.edge(circle[k], square[k], math.ceil(0.75 * side), _RING_GROWTH)
-            blocks.edge(circle[k - 1], circle[k], side, centre=centre)
-        for k in range(4):
-            blocks.block([circle[k - 1], square[k - 1], square[k], circle[k]], "AlternateLeft")
+        blocks.ring(centre, RADIUS, _RING, side, _RING_GROWTH)
         if dimension == 3:
             even = np.linspace(0, 1, max(2, round(channel.layers * cells)) + 1)[1:]
             clustered = (1 - np.cos(np.pi * even)) / 2
@@ -129,6 +129,53 @@ def create_channel(dimension: int, cells: int, tensor: bool, channel: Channel) -
                 HEIGHT, even + channel.graded_walls * _SPAN_CLUSTERING * (clustered - even)
             )
         return _generate(dimension, 2, name)
+
+
+def create_open_cylinder(
+    extent: Sequence[tuple[float, float]], cells: int, tensor: bool
+) -> MeshData:
+    """A box round a cylinder of diameter 1 along the z axis, with fine cells in its near wake."""
+    side, ((left, right), (bottom, top), *span) = _side_of(cells), extent
+    xs, ys, size = [left, -1, 1, NEAR_WAKE, right], [bottom, -1, 1, top], 2 / side
+
+    def away(length: float, first: float, spread: float, direction: int = 1) -> tuple[int, float]:
+        growth = 1 + spread * length
+        return _graded(length, first, growth), growth**direction
+
+    near = away(NEAR_WAKE - 1, size, 0.2)
+    x_cells = [away(-1 - left, size, 2.5, -1), (side, 1), near]
+    x_cells.append(away(right - NEAR_WAKE, size * near[1], 0.3))
+    y_cells = [away(-1 - bottom, size, 1.8, -1), (side, 1), away(top - 1, size, 1.8)]
+
+    def name(low: np.ndarray, high: np.ndarray) -> str:
+        if (high - low)[: len(extent)].min() > 1e-5:
+            return "cylinder"
+        axis = int((high - low)[: len(extent)].argmin())
+        names = ("inlet", "outlet"), ("sides", "sides"), ("zmin", "zmax")
+        return names[axis][int(low[axis] > extent[axis][0] + 1e-5)]
+
+    with gmsh_session():
+        blocks = _Blocks(span[0][0] if span else 0, tensor)
+        blocks.grid(xs, ys, x_cells, y_cells, hole=(1, 1))
+        blocks.ring((0, 0), 0.5, 1, side, _RING_GROWTH)
+        for low, high in span:
+            layers = max(2, round((high - low) / (_LAYER_WIDTH * size)))
+            blocks.extrude(high - low, np.linspace(0, 1, layers + 1)[1:])
+        return _generate(len(extent), 2, name)
+
+
+def _side_of(cells: int) -> int:
+    if cells < 8 or cells % 4:
+        raise InputError(
+            f"cells counts those round the cylinder: use a multiple of 4 from 8 up, not {cells}"
+        )
+    return cells // 4
+
+
+def _graded(length: float, first: float, growth: float) -> int:
+    """How many cells fill ``length``, from the size ``first`` to ``growth`` times that."""
+    mean_size = first * ((growth - 1) / math.log(growth) if growth != 1 else 1)
+    return max(1, round(length / mean_size))
 
 
 def create_box(dimension: int, cells: int, tensor: bool) -> MeshData:

@@ -140,7 +140,7 @@ class _PivotedFactors(_WholeFactors):
         return self._inverse.solve(self._b.array_r)
 
 
-def _dissection(matrix: Any) -> np.ndarray:
+def dissection(matrix: Any) -> np.ndarray:
     """By METIS where this PETSc has it, whose factors are smaller, and else by PETSc's own."""
     try:
         return matrix.getOrdering(_BEST_ORDERING)[0].indices
@@ -153,7 +153,7 @@ def _elimination_order(matrix: Any) -> np.ndarray:
 
     That is so once the velocities that it is most strongly coupled to are eliminated.
     """
-    place = np.argsort(_dissection(matrix)).astype(float)
+    place = np.argsort(dissection(matrix)).astype(float)
     starts, columns, values = matrix.getValuesCSR()
     pressures = np.flatnonzero(matrix.getDiagonal().array_r <= 0)
     rows = abs(scipy.sparse.csr_array((values, columns, starts))[pressures]).tocoo()

@@ -20,7 +20,7 @@ def _incomplete(block: str, ranks: int) -> dict[str, object]:
     }
 
 
-def _multigrid(block: str, threshold: float) -> dict[str, object]:
+def multigrid_options(block: str, threshold: float) -> dict[str, object]:
     return {
         f"{block}_ksp_type": "preonly",
         f"{block}_pc_type": "gamg",
@@ -44,8 +44,10 @@ def configure_iterative(system: SaddleSystem, options: Mapping[str, object]) -> 
     ranks = krylov.comm.size
     # A threshold copes with the flat cells of boundary layers. But most couplings of quadratic
     # elements in 3D fall below it, and the coarse matrices then fill in.
-    velocity = _multigrid("velocity", 0) if _is_viscous(system) else _incomplete("velocity", ranks)
-    defaults = _OUTER | velocity | _multigrid("laplacian", 0.05) | _incomplete("mass", ranks)
+    velocity = (
+        multigrid_options("velocity", 0) if _is_viscous(system) else _incomplete("velocity", ranks)
+    )
+    defaults = _OUTER | velocity | multigrid_options("laplacian", 0.05) | _incomplete("mass", ranks)
     with petsc_options(defaults, options):
         krylov.setFromOptions()
         if krylov.pc.getType() == "python":

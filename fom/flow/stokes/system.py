@@ -38,12 +38,8 @@ class SaddleSystem:
     @cached_property
     def mass_diagonal(self) -> Any:
         """The diagonal of TᵀM T."""
-        basis = self.constraints.basis.matrix
-        squares, diagonal = basis.copy(), self.A.createVecLeft()
-        starts, columns, values = basis.getValuesCSR()
-        squares.setValuesCSR(starts, columns, values**2)
-        squares.assemble()
-        squares.multTranspose(self.operators.mass.matrix.getDiagonal(), diagonal)
+        diagonal = self.A.createVecLeft()
+        diagonal.array_w[:] = self.constraints.mass_diagonal()
         return diagonal
 
     def nest(self, corner: Any = None) -> Any:
@@ -68,9 +64,18 @@ def create_system(
     stiffness: float,
     scale: float | None = None,
 ) -> SaddleSystem:
-    basis = constraints.basis.matrix
-    A = restricted(momentum, basis)
-    B = constraints.fold_rows(_product(operators.divergence.matrix, basis))
+    A = restricted(momentum, constraints.basis.matrix)
+    B = free_divergence(operators, constraints)
+    typical_diagonal = A.getDiagonal().sum() / A.size[0]
+    scale = scale or typical_diagonal * math.sqrt(B.size[0]) / B.norm()
+    B.scale(scale)
+    Bt = B.transpose(PETSc.Mat())
+    return SaddleSystem(operators, constraints, A, B, Bt, scale, mass, stiffness)
+
+
+def free_divergence(operators: Operators, constraints: Constraints) -> Any:
+    """QᵀG T."""
+    B = constraints.fold_rows(_product(operators.divergence.matrix, constraints.basis.matrix))
     row_sizes = B.createVecLeft()
     row_sizes.array_w[:] = np.diff(B.getValuesCSR()[0])
     if row_sizes.min()[1] == 0:
@@ -78,11 +83,7 @@ def create_system(
             "A cell of the mesh has no velocity node off the boundary, which leaves its pressure "
             "undetermined. Refine the mesh, above all in its corners"
         )
-    typical_diagonal = A.getDiagonal().sum() / A.size[0]
-    scale = scale or typical_diagonal * math.sqrt(B.size[0]) / B.norm()
-    B.scale(scale)
-    Bt = B.transpose(PETSc.Mat())
-    return SaddleSystem(operators, constraints, A, B, Bt, scale, mass, stiffness)
+    return B
 
 
 def restricted(matrix: Any, basis: Any) -> Any:

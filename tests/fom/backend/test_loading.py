@@ -36,7 +36,7 @@ def test_a_build_without_petsc_is_refused(monkeypatch):
 
 @pytest.mark.parametrize("compiler", ["false", "no-such-compiler"])
 def test_a_failed_compile_names_the_cure_and_spoils_no_cache(monkeypatch, tmp_path, compiler):
-    monkeypatch.setattr(libraries, "_form_cache", lambda: tmp_path)
+    monkeypatch.setattr(libraries, "code_cache", lambda: tmp_path)
     mesh = dolfinx.mesh.create_unit_interval(MPI.COMM_SELF, 2)
     form = ufl.SpatialCoordinate(mesh)[0] * ufl.dx
     with monkeypatch.context() as broken, pytest.raises(SolverError, match="needs a C compiler"):

@@ -1,0 +1,1 @@
+"""The fast path for quadrilaterals and hexahedra: no velocity matrix, and a pressure correction."""
