@@ -120,6 +120,6 @@ def _create_mesh(order: int, near: float, far: float, grading: float) -> Any:
 
 
 if __name__ == "__main__":
-    # NGSolve compiles the convection with its `ngscxx`, and interprets it if that is not found.
-    os.environ["PATH"] += os.pathsep + sysconfig.get_path("scripts")
+    # NGSolve compiles the convection with its `ngscxx`, which calls the first Python on the path.
+    os.environ["PATH"] = sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]
     print(json.dumps(run_ngsolve_flow()))
