@@ -161,6 +161,13 @@ class Simulation:
         return SCHEMES[self.scheme].real_axis_limit / fastest if fastest else np.inf
 
 
+def with_model(simulation: Simulation, model: Model) -> Simulation:
+    """With another model of as many modes. It skips the checks, which tuning would only repeat."""
+    changed = object.__new__(Simulation)
+    vars(changed).update(vars(simulation), model=model)
+    return changed
+
+
 def run_batch(simulations: Sequence[Simulation], threads: int | None = None) -> list[Trajectory]:
     """Run an ensemble or a sweep. Members that diverge do not stop the others.
 

@@ -1,7 +1,7 @@
 """The best parameters of each closure, and the closures in order."""
 
 import functools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +11,7 @@ from threadpoolctl import ThreadpoolController
 from rom.models.model import Model
 from rom.models.ranges import Range
 from rom.models.registry import closure_names, create_model, find_closure
-from rom.tuning.search import minimise
+from rom.tuning.search import Request, minimise
 from rom.tuning.training import Training
 
 _EDGE = 0.01  # of a range's logarithmic length
@@ -24,6 +24,7 @@ _CONFIRMED = 2e-3  # how far a score from long steps may be off
 _thread_pools = functools.cache(ThreadpoolController)  # which scans every loaded library
 
 type Trial = tuple[dict[str, Any], float]
+type _Values = tuple[float, ...]  # of the searched parameters
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,12 +111,29 @@ def _search(
     name: str, training: Training, variants: list[dict[str, Any]], screens: bool
 ) -> list[Trial]:
     closure = find_closure(name)
-    scores: dict[Any, float] = {}
     for variant in variants:
         closure.completed(variant)
-        ranges = closure.search_ranges(variant, training.scales)
-        minimise(_scorer(name, training, variant, ranges, scores, screens), len(ranges))
-    return [(dict(key), score) for key, score in scores.items()]
+    ranges = [closure.search_ranges(variant, training.scales) for variant in variants]
+    known: list[dict[_Values, float]] = [{} for _ in variants]
+
+    def parameters(index: int, values: _Values) -> dict[str, Any]:
+        return variants[index] | dict(zip(ranges[index], values, strict=True))
+
+    def scores_of(requests: list[Request]) -> list[np.ndarray]:
+        asked = [(index, _values_at(ranges[index], points)) for index, points in requests]
+        new = dict.fromkeys((k, row) for k, rows in asked for row in rows if row not in known[k])
+        found = training.scores(name, [parameters(*each) for each in new], screens)
+        for (index, values), score in zip(new, found, strict=True):
+            known[index][values] = score
+        return [np.array([known[index][row] for row in rows]) for index, rows in asked]
+
+    minimise(scores_of, [len(each) for each in ranges])
+    return [(parameters(k, row), each[row]) for k, each in enumerate(known) for row in each]
+
+
+def _values_at(ranges: dict[str, Range], points: np.ndarray) -> list[_Values]:
+    """The parameters' values at points of the unit cube."""
+    return [tuple(map(Range.at, ranges.values(), point)) for point in points.round(12).tolist()]
 
 
 def _screened(name: str, training: Training, variants: list[dict[str, Any]]) -> list[Trial]:
@@ -165,30 +183,6 @@ def _lasting_first(name: str, training: Training, ordered: list[Trial]) -> list[
         if training.stays_near(create_model(name, training.operators, training.runs, **parameters)):
             return [ordered[index], *ordered[:index], *ordered[index + 1 :]]
     return ordered
-
-
-def _scorer(
-    name: str,
-    training: Training,
-    fixed: dict[str, Any],
-    ranges: dict[str, Range],
-    scores: dict[Any, float],
-    screens: bool,
-) -> Callable[[np.ndarray], np.ndarray]:
-    """Scores points of the unit cube, and keeps each candidate's score in `scores`."""
-
-    def key_of(point: Sequence[float]) -> tuple[tuple[str, Any], ...]:
-        searched = ((key, span.at(x)) for (key, span), x in zip(ranges.items(), point, strict=True))
-        return (*fixed.items(), *searched)
-
-    def scores_of(points: np.ndarray) -> np.ndarray:
-        keys = [key_of(point) for point in points.round(12).tolist()]
-        new = [key for key in dict.fromkeys(keys) if key not in scores]
-        found = training.scores(name, [dict(key) for key in new], screens)
-        scores.update(zip(new, found, strict=True))
-        return np.array([scores[key] for key in keys])
-
-    return scores_of
 
 
 def _edge_warnings(

@@ -1,7 +1,8 @@
 """Minimisation on the unit cube by batches, which tolerates infinite and rough objectives."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,29 +11,62 @@ _STARTS = 2
 _FINEST_STEP = 2e-3
 _MOST_ROUNDS = 30
 
+type Request = tuple[int, np.ndarray]  # which objective, and its points (k, dimensions)
 
-def minimise(scores_of: Callable[[np.ndarray], np.ndarray], dimensions: int) -> None:
-    """Call `scores_of` on batches (k, dimensions): a grid, then pattern searches from its best.
 
-    The caller keeps the scores, and so the minimum.
+def minimise(
+    scores_of: Callable[[list[Request]], list[np.ndarray]], dimensions: Sequence[int]
+) -> None:
+    """Search objectives of these `dimensions`: a grid each, then pattern searches from its best.
+
+    All searches take each round together, since a batch of a few runs costs as much as a full
+    one. The caller keeps the scores, and so the minima.
     """
-    if dimensions == 0:
-        scores_of(np.empty((1, 0)))
-        return
-    per_axis = _GRID_POINTS.get(dimensions, 4)
-    grid = np.array(list(itertools.product(np.linspace(0, 1, per_axis), repeat=dimensions)))
-    scores = scores_of(grid)
-    # Diagonal moves too: a filter's radius and its strength trade off along narrow valleys.
+    grids = [(objective, _grid(count)) for objective, count in enumerate(dimensions)]
+    searches = [
+        _Search(objective, _moves(count), grid[k], scores[k], 0.5 / (_per_axis(count) - 1))
+        for (objective, grid), scores, count in zip(
+            grids, scores_of(grids), dimensions, strict=True
+        )
+        for k in np.argsort(scores, kind="stable")[: min(_STARTS, count)]
+    ]
+    for _ in range(_MOST_ROUNDS):
+        searches = [s for s in searches if s.step >= _FINEST_STEP and np.isfinite(s.best)]
+        if not searches:
+            break
+        requests = [(s.objective, np.clip(s.point + s.step * s.moves, 0, 1)) for s in searches]
+        for search, (_, points), scores in zip(
+            searches, requests, scores_of(requests), strict=True
+        ):
+            search.move(points, scores)
+
+
+@dataclass
+class _Search:
+    objective: int
+    moves: np.ndarray
+    point: np.ndarray
+    best: float
+    step: float
+
+    def move(self, points: np.ndarray, scores: np.ndarray) -> None:
+        least = scores.min()
+        if not least < self.best * (1 - 1e-3):
+            self.step /= 2
+        if least < self.best:
+            self.point, self.best = points[scores.argmin()], least
+
+
+def _per_axis(dimensions: int) -> int:
+    return _GRID_POINTS.get(dimensions, 4)
+
+
+def _grid(dimensions: int) -> np.ndarray:
+    axis = np.linspace(0, 1, _per_axis(dimensions))
+    return np.array(list(itertools.product(axis, repeat=dimensions)))
+
+
+def _moves(dimensions: int) -> np.ndarray:
+    """Diagonal ones too: a filter's radius and its strength trade off along narrow valleys."""
     moves = np.array(list(itertools.product((-1, 0, 1), repeat=dimensions)))
-    moves = moves[np.isin(np.abs(moves).sum(axis=1), (1, 2))]
-    for start in np.argsort(scores, kind="stable")[: min(_STARTS, dimensions)]:
-        point, best, step = grid[start], scores[start], 0.5 / (per_axis - 1)
-        for _ in range(_MOST_ROUNDS):
-            if step < _FINEST_STEP or not np.isfinite(best):
-                break
-            trials = np.clip(point + step * moves, 0, 1)
-            trial_scores = scores_of(trials)
-            gained = trial_scores.min() < best * (1 - 1e-3)
-            if trial_scores.min() < best:
-                point, best = trials[trial_scores.argmin()], trial_scores.min()
-            step = step if gained else step / 2
+    return moves[np.isin(np.abs(moves).sum(axis=1), (1, 2))]

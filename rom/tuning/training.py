@@ -1,6 +1,5 @@
 """Scores of candidate models within the training data."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from rom.basis.reference import Reference
+from rom.basis.weights import time_mean
 from rom.checks import InputError, require_known, require_positive
 from rom.models.model import Model, galerkin
 from rom.models.operators import Operators
 from rom.models.own_operators import has_equation
 from rom.models.ranges import Scales
 from rom.models.registry import create_model, find_closure
-from rom.stepping.simulation import Simulation, Trajectory, run_batch
+from rom.stepping.simulation import Simulation, Trajectory, run_batch, with_model
 from rom.tuning.objectives import (
     OBJECTIVES,
     STATISTICS_WINDOWS,
@@ -87,16 +87,11 @@ class Training:
         return self._scores_of([self._plan([[model]] * len(self.runs))], False)[0]
 
     def _scores_of(self, plans: list[list[list[Simulation]]], screens: bool) -> list[float]:
-        scores = []
         batch = [simulation for plan in plans for each in plan for simulation in each]
         results = iter(self.screening.run(batch) if screens else run_batch(batch))
-        for plan in plans:
-            errors = [
-                self._score(run, [next(results) for _ in simulations])
-                for run, simulations in zip(self.runs, plan, strict=True)
-            ]
-            scores.append(math.sqrt(sum(error * error for error in errors) / len(errors)))
-        return scores
+        found = [[[next(results) for _ in each] for each in plan] for plan in plans]
+        squares = [self._squares(run, [f[k] for f in found]) for k, run in enumerate(self.runs)]
+        return np.sqrt(sum(squares) / len(squares)).tolist()
 
     @cached_property
     def noise(self) -> float:
@@ -167,25 +162,40 @@ class Training:
         # Time-dependent data makes the statistics depend on the window.
         if self.objective == "statistics" and self.operators.amplitudes.count == 0:
             windows = STATISTICS_WINDOWS
-        times = (
-            repeated(run.times, 1 + windows * (len(run.times) - 1)) if windows > 1 else run.times
-        )
-        return Simulation(model.for_run(run), run.coefficients[0], times, self.dt, self.scheme)
+        model, key = model.for_run(run), (run, windows, model.modes)
+        if key not in self._checked:
+            count = 1 + windows * (len(run.times) - 1)
+            times = repeated(run.times, count) if windows > 1 else run.times
+            self._checked[key] = Simulation(model, run.coefficients[0], times, self.dt, self.scheme)
+        return with_model(self._checked[key], model)
 
-    def _score(self, run: Reference, trajectories: list[Trajectory]) -> float:
-        if any(trajectory.diverged for trajectory in trajectories):
-            return np.inf
-        parts = [part for _, part in self._forecast_parts(run)]
-        results, folds = (
-            [each.coefficients for each in trajectories],
-            len(trajectories) - len(parts),
-        )
-        whole = results[0]
-        if folds > 1:
-            whole = np.vstack([np.array_split(results[i], folds)[i] for i in range(folds)])
-        if self.objective == "trajectory":
-            return run.error(whole)
-        return chaos_error(run, whole, list(zip(parts, results[folds:], strict=True)))
+    @cached_property
+    def _checked(self) -> dict[tuple[Reference, int, int], Simulation]:
+        return {}
+
+    def _squares(self, run: Reference, candidates: list[list[Trajectory]]) -> np.ndarray:
+        """The squared objective of each candidate, from its trajectories in `_plan`'s order."""
+        parts, squares = [part for _, part in self._forecast_parts(run)], np.zeros(len(candidates))
+        wholes = {}
+        for index, trajectories in enumerate(candidates):
+            if any(trajectory.diverged for trajectory in trajectories):
+                squares[index] = np.inf
+                continue
+            results = [each.coefficients for each in trajectories]
+            whole, folds = results[0], len(results) - len(parts)
+            if folds > 1:
+                whole = np.vstack([np.array_split(results[i], folds)[i] for i in range(folds)])
+            if self.objective == "trajectory":
+                wholes[index] = whole
+            else:
+                forecasts = list(zip(parts, results[folds:], strict=True))
+                squares[index] = chaos_error(run, whole, forecasts) ** 2
+        if wholes:  # `run.error` of all at once
+            misses = np.array(list(wholes.values()))
+            misses -= run.coefficients
+            by_time = np.einsum("kti,kti->kt", misses, misses) + run.remainders
+            squares[list(wholes)] = time_mean(run.times, by_time.T)
+        return squares
 
 
 def _thirds(run: Reference) -> list[np.ndarray]:

@@ -144,17 +144,21 @@ def test_a_gain_within_the_sampling_noise_goes_to_the_simpler_model(own_registry
     assert first.model.name == "g" and second.score < first.score
 
 
-@pytest.mark.parametrize("dimensions", [1, 2, 3])
-def test_search_finds_a_minimum_beside_a_cliff(dimensions):
-    target, tried = np.array([0.37, 0.81, 0.12])[:dimensions], []
+def test_searches_share_their_rounds_and_each_finds_a_minimum_beside_a_cliff():
+    target, tried, rounds = np.array([0.37, 0.81, 0.12]), [[], [], []], []
 
-    def scores_of(points):
-        scores = np.where(points[:, 0] > 0.4, np.inf, np.linalg.norm(points - target, axis=1))
-        tried.extend(scores)
-        return scores
+    def scores_of(requests):
+        rounds.append({objective for objective, _ in requests})
+        found = []
+        for objective, points in requests:
+            distances = np.linalg.norm(points - target[: objective + 1], axis=1)
+            found.append(np.where(points[:, 0] > 0.4, np.inf, distances))
+            tried[objective].extend(found[-1])
+        return found
 
-    minimise(scores_of, dimensions)
-    assert min(tried) < 5e-3
+    minimise(scores_of, [1, 2, 3])
+    assert max(map(min, tried)) < 5e-3
+    assert rounds[0] == rounds[1] == {0, 1, 2}
 
 
 @pytest.mark.parametrize("count", [3, 4, 5])
