@@ -5,6 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from rom.basis.products import pays_for, sparse_pieces
 from rom.checks import InputError
 
 
@@ -47,6 +48,9 @@ class MassMatrix:
         return self._matrix @ block
 
     def mass_pieces(self, block: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        if pays_for(block) and not isinstance(self._matrix, np.ndarray):
+            yield from sparse_pieces(self._matrix, block)
+            return
         stride = max(512, 2**17 // block.shape[1])
         for start in range(0, len(block), stride):
             rows = slice(start, start + stride)

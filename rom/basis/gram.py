@@ -6,9 +6,10 @@ import numpy as np
 
 from rom.basis.columns import DEFAULT_MEMORY, Columns, chunk_width, chunks
 from rom.basis.discretisation import Discretisation, longest_rows, total
+from rom.basis.products import FEW_COLUMNS, pays_for, upper_triangle
 
 SMALL_PRODUCT = 10**6  # m n k up to which OpenBLAS multiplies without copying its operands
-_FEW_COLUMNS, _SMALL_TILE, _WIDE_BAND = 400, (48, 96), 96
+_SMALL_TILE, _WIDE_BAND = (48, 96), 96
 _RESIDENT_SHARE = 0.6  # of the budget. The rest is for the chunk being read
 
 
@@ -27,7 +28,7 @@ def in_memory_if_small(
 def gram_matrix(
     snapshots: Columns, discretisation: Discretisation, memory: float = DEFAULT_MEMORY
 ) -> np.ndarray:
-    """Only one triangle is computed, which sides the work."""
+    """Only one triangle is computed, which halves the work."""
     upper = np.zeros((snapshots.shape[1],) * 2)
     is_alone = discretisation.comm is None or discretisation.comm.size == 1
     needs_no_copy = is_alone and _is_row_major(snapshots)
@@ -35,7 +36,11 @@ def gram_matrix(
         needs_no_copy or _fits(snapshots, discretisation, memory)
     ):
         whole = in_memory_if_small(snapshots, discretisation, memory)
-        _sum_pieces(discretisation.mass_pieces(whole), upper)
+        pieces = discretisation.mass_pieces(whole)
+        if isinstance(whole, np.ndarray) and pays_for(whole):
+            upper = upper_triangle(pieces, len(upper))
+        else:
+            _sum_pieces(pieces, upper)
     else:
         _stream(snapshots, discretisation, memory, upper)
     upper = np.triu(total(discretisation, upper))
@@ -45,7 +50,7 @@ def gram_matrix(
 def _sum_pieces(pieces: Iterator[tuple[np.ndarray, np.ndarray]], upper: np.ndarray) -> None:
     """Fill the triangle by tiles, in small products where there are few columns."""
     count = len(upper)
-    height, width = _SMALL_TILE if count <= _FEW_COLUMNS else (_WIDE_BAND, count)
+    height, width = _SMALL_TILE if count <= FEW_COLUMNS else (_WIDE_BAND, count)
     places = [
         (slice(top, top + height), slice(left, left + width))
         for top in range(0, count, height)
@@ -53,7 +58,7 @@ def _sum_pieces(pieces: Iterator[tuple[np.ndarray, np.ndarray]], upper: np.ndarr
     ]
     tiles = [upper[place].copy() for place in places]
     for piece, weighted in pieces:
-        deepest = SMALL_PRODUCT // tiles[0].size if count <= _FEW_COLUMNS else len(piece)
+        deepest = SMALL_PRODUCT // tiles[0].size if count <= FEW_COLUMNS else len(piece)
         parts = -(-len(piece) // deepest) if len(piece) else 1
         sides = np.array_split(weighted, parts), np.array_split(piece, parts)
         for left, right in zip(*sides, strict=True):
