@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,41 +11,48 @@ import rom
 from adrom.cases.case import Case
 from adrom.cases.uses import uses_of
 from adrom.prediction.conditions import Conditions, Inputs, conditions_at
-from adrom.prediction.outputs import OUTPUTS, Outputs, summarise
+from adrom.prediction.outputs import OUTPUTS, Outputs, summarise, varying
 from adrom.prediction.picture import Picture
 from adrom.prediction.starts import Start
 from adrom.prediction.trust import Coverage, Estimator, doubts
 from adrom.runs.inputs import tabulate
 from fom.errors import InputError
-from rom.stepping.settling import continued
+from rom.stepping.settling import run_and_repeat
 from rom.stepping.simulation import until
 from rom.tuning.compression import Compressed
+from rom.tuning.parameter_space import Box
 
 _OUTPUTS_PER_SNAPSHOT = 16  # at most
 _MOST_OUTPUTS = 20_000  # before the window, where only peaks and periods are read
 _RETRY_PARTS = 4
+_DENSE = 40, 96  # points that sample a range of one parameter, and of two
 _SETTLED, _LOOSEST_SETTLING = 0.2, 1e-3  # of the field's least error, and of its size
 _INPUT_RESOLUTION = 0.1  # of its range: the most that an input changes in one step
+
+type Series = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """One point. `summary` is its entry in the JSON, and `series` is `trajectory.outputs()`."""
+    """One point. `summary` is its entry in the JSON."""
 
     conditions: Conditions
     trajectory: rom.Trajectory
-    series: dict[str, np.ndarray]
+    force_scale: float  # from the model's force coefficients to those of this point
     outputs: Outputs
     estimates: Outputs
     residuals: dict[str, float]
     spread: float  # the root mean square distance from the training mean
     warnings: list[str]
 
+    @cached_property
+    def series(self) -> Series:
+        """`trajectory.outputs()`. Most points of a sweep are never asked for theirs."""
+        return _series(self.trajectory, self.force_scale)
+
     def state_at(self, time: float) -> np.ndarray:
         """x, the coefficients with the inputs, at one of the trajectory's times."""
-        trajectory, times = self.trajectory, np.array([time])
-        states = trajectory.states[_places(trajectory.times, times)]
-        return trajectory.model.amplitudes.extend(times, states @ trajectory.model.decode.T)[0]
+        return _extended(self.trajectory, _places(self.trajectory.times, np.array([time])))[0]
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -147,9 +155,9 @@ class Predictor:
             replace(self.conditions(run["parameters"]), window=reference.times)
             for run, reference in zip(self.runs, self.references, strict=True)
         ]
-        found = rom.compress(
-            [exact.simulation_at(point) for point in points], self.references, form
-        )
+        simulations = [exact.simulation_at(point) for point in points]
+        family = [exact.simulation_at(point) for point in self._across_the_range()]
+        found = rom.compress(simulations, self.references, form, family=family)
         model = replace(found.model, operators=old.operators)
         return replace(self, simulation=self.simulation.changed(model=model)), found
 
@@ -168,6 +176,16 @@ class Predictor:
         initial = self.start(point.case, amplitudes.inputs(times[:1])[0])
         return self.simulation.changed(model=model, initial=initial, times=times, dt=dt)
 
+    def _across_the_range(self) -> list[Conditions]:
+        """A dense sample of all that can be asked. There is none where an input takes signals."""
+        names = varying([run["parameters"] for run in self.runs])
+        if self.simulation.model.amplitudes.count or not 0 < len(names) <= len(_DENSE):
+            return []
+        known = np.array([[run["parameters"][name] for name in names] for run in self.runs])
+        places = Box(known.min(axis=0), known.max(axis=0)).spread_points(_DENSE[len(names) - 1])
+        first = self.runs[0]["parameters"]
+        return [self.conditions(first | dict(zip(names, p, strict=True))) for p in places.tolist()]
+
     def _stepped(
         self, points: Sequence[Conditions], simulations: list[rom.Simulation]
     ) -> list[rom.Trajectory]:
@@ -179,14 +197,13 @@ class Predictor:
         spread = max(reference.spread for reference in self.references)
         sizes = np.array([max(spread, np.linalg.norm(each.initial)) for each in simulations])
         tolerances = np.minimum(_SETTLED * law.floor / sizes, _LOOSEST_SETTLING).tolist()
-        runs = rom.run_until_settled(simulations, tolerances)
-        return [continued(run, each.times) for run, each in zip(runs, simulations, strict=True)]
+        return run_and_repeat(simulations, tolerances)
 
     def _judge(self, point: Conditions, trajectory: rom.Trajectory) -> Prediction:
-        series, model = self._series(point, trajectory), trajectory.model
+        scale, model = self._force_scale(point), trajectory.model
         estimates: Outputs = dict.fromkeys((*OUTPUTS, "error"))
-        x = _finite_states(trajectory)
         if trajectory.diverged:
+            x = _extended(trajectory, np.isfinite(trajectory.states).all(axis=1))
             failure = f"The ROM diverged at t = {trajectory.diverged_at:g}."
             residuals = dict.fromkeys(estimates, np.inf)
             outside = self.coverage.warnings(point, x, x) if self.coverage else []
@@ -194,15 +211,16 @@ class Predictor:
             return Prediction(
                 point,
                 trajectory,
-                series,
+                scale,
                 outputs,
                 estimates,
                 residuals,
                 np.nan,
                 [failure, *outside],
             )
-        outputs = summarise(point.case, series, point.window[0])
-        inside, residuals, spread = x[_places(trajectory.times, point.window)], {}, np.nan
+        outputs, residuals, spread = _outputs(point, trajectory, scale), {}, np.nan
+        inside = _extended(trajectory, _places(trajectory.times, point.window))
+        x = _extended(trajectory, slice(None)) if point.inputs else inside  # for their range
         warnings = self.coverage.warnings(point, x, inside) if self.coverage else []
         if not model.knows_nu and (point.inputs or point.case.values != self.case.values):
             warnings.append(
@@ -218,21 +236,34 @@ class Predictor:
                 np.sqrt(np.mean(np.sum(offsets @ model.operators.gram * offsets, axis=1)))
             )
             warnings += doubts(outputs, estimates, spread)
-        return Prediction(
-            point, trajectory, series, outputs, estimates, residuals, spread, warnings
-        )
+        return Prediction(point, trajectory, scale, outputs, estimates, residuals, spread, warnings)
 
-    def _series(self, point: Conditions, trajectory: rom.Trajectory) -> dict[str, np.ndarray]:
-        series = trajectory.outputs()
+    def _force_scale(self, point: Conditions) -> float:
         ours, theirs = (case.flow and case.flow.forces for case in (self.case, point.case))
-        if ours and theirs:
-            series |= {name: series[name] * theirs.scale / ours.scale for name in ("drag", "lift")}
-        return series
+        return theirs.scale / ours.scale if ours and theirs else 1.0
 
 
-def _finite_states(trajectory: rom.Trajectory) -> np.ndarray:
-    x = trajectory.model.amplitudes.extend(trajectory.times, trajectory.coefficients)
-    return x[np.isfinite(x).all(axis=1)] if trajectory.diverged else x
+def _series(trajectory: rom.Trajectory, force_scale: float) -> Series:
+    series = trajectory.outputs()
+    return series | {k: series[k] * force_scale for k in ("drag", "lift") if k in series}
+
+
+def _outputs(point: Conditions, trajectory: rom.Trajectory, force_scale: float) -> Outputs:
+    """Means are taken in the window, and shedding in the second half: the rest can often wait."""
+    times, start = trajectory.times, point.window[0]
+    first = max(1, np.searchsorted(times, min(start, (times[0] + times[-1]) / 2)) - 1)
+    kept = np.r_[0, first : len(times)]
+    late = replace(trajectory, times=times[kept], states=trajectory.states[kept])
+    outputs = summarise(point.case, _series(late, force_scale), start)
+    if first > 1 and outputs["drag_max"] is not None and not outputs["strouhal"]:
+        return summarise(point.case, _series(trajectory, force_scale), start)
+    return outputs
+
+
+def _extended(trajectory: rom.Trajectory, rows: np.ndarray | slice) -> np.ndarray:
+    """x, the coefficients with the inputs, at some of the outputs."""
+    model = trajectory.model
+    return model.amplitudes.extend(trajectory.times[rows], trajectory.states[rows] @ model.decode.T)
 
 
 def _places(times: np.ndarray, window: np.ndarray) -> np.ndarray:

@@ -13,7 +13,8 @@ _SWEEPS = 36
 _OVER_RELAXATION = 1.6
 _WEIGHT_POWER = 0.9  # of a direction's spread: at 1, the quiet directions would count for nothing
 _LEAST_SPREAD = 1e-2  # of the largest: another run may stir what these left still
-_PRIOR = 0.03  # the weight of all states of that spread, beside 1 for the given ones
+# The weight of all states of that spread beside 1 for the given ones, and where those are complete.
+_PRIOR, _FAINT_PRIOR = 0.03, 3e-5
 
 
 class Factorisation:
@@ -21,9 +22,11 @@ class Factorisation:
 
     Args:
         states: (T, r) of w, which the model visits.
+        is_complete: Whether they sample all the runs that will be asked of it.
     """
 
-    def __init__(self, model: Model, states: np.ndarray) -> None:
+    def __init__(self, model: Model, states: np.ndarray, is_complete: bool = False) -> None:
+        self._prior = _FAINT_PRIOR if is_complete else _PRIOR
         self._model, r = model, model.modes
         block = model.quadratic[:, :r, :r]
         self._tensor, self._mean = (block + block.swapaxes(1, 2)) / 2, states.mean(axis=0)
@@ -77,7 +80,7 @@ class Factorisation:
         prior = _overlaps(a, b)
         prior = block_diag(prior / np.diag(prior).mean(), np.eye(len(a) + 1))
         features = np.column_stack([products, spread, np.ones(len(spread))])
-        normal = features.T @ features / len(features) + _PRIOR * prior
+        normal = features.T @ features / len(features) + self._prior * prior
         normal[np.diag_indices_from(normal)] += 1e-8
         misses = features.T @ (self._exact - products @ out.T) / len(features)
         change = solve(normal, misses, assume_a="pos").T

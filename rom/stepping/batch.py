@@ -58,9 +58,10 @@ class Batch:
         if key not in self._steps:
             self._steps[key] = Steps(times, dt, amplitudes)
         steps = self._steps[key]
-        if (model, steps, scheme) not in self._stepped:
-            self._stepped[model, steps, scheme] = self._as_stepped(model, steps, scheme)
-        model, tensor, axes = self._stepped[model, steps, scheme]
+        form = model, scheme, None if model.after_step is None else steps  # only a map needs them
+        if form not in self._stepped:
+            self._stepped[form] = self._as_stepped(model, steps, scheme)
+        model, tensor, axes = self._stepped[form]
         kind = model.linear.shape, tensor.dtype, model.after_step is None
         family = self._alike.setdefault((steps, scheme, kind), {}).setdefault(tensor, {})
         family[self._count] = Member(model, tensor, start, noise, seed, axes)

@@ -72,7 +72,8 @@ class ViscousAxes:
         self.inverse = np.linalg.inv(self.axes)
         self._extended = np.eye(model.linear.shape[1])
         self._extended[:r, :r] = self.axes
-        self._viscous = self.inverse @ model.viscous @ self._extended
+        self._viscous = self._turned(model.viscous)
+        self._linear = model.linear, self._turned(model.linear)
         self.rates = self._viscous.diagonal().copy()
         self._viscous[range(r), range(r)] = 0
         turned = self._extended.T @ model.quadratic @ self._extended
@@ -83,14 +84,18 @@ class ViscousAxes:
     def rest_of(self, model: Model) -> Model:
         """The model in these axes, less the diagonal. It has the tensor that they were made for."""
         after = model.after_step
-        return replace(
-            model,
-            linear=self.inverse @ model.linear @ self._extended,
+        if model.linear is not self._linear[0]:  # the members of a sweep share theirs
+            self._linear = model.linear, self._turned(model.linear)
+        return model.replaced(
+            linear=self._linear[1],
             viscous=self._viscous,
             quadratic=self._quadratic,
             factors=self._factors,
             after_step=None if after is None else self.inverse @ after @ self.axes,
         )
+
+    def _turned(self, matrix: np.ndarray) -> np.ndarray:
+        return self.inverse @ matrix @ self._extended
 
 
 def _real_eigenvectors(matrix: np.ndarray) -> np.ndarray:

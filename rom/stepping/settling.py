@@ -14,7 +14,8 @@ from rom.stepping.simulation import Simulation, Trajectory
 _WINDOWS, _SHORTEST_WINDOW = 12, 8
 _STENCIL = 4  # outputs on each side, through which a polynomial finds a return between two
 _SMOOTHING = np.array([math.comb(2 * _STENCIL, k) for k in range(2 * _STENCIL + 1)], dtype=float)
-_ROWS = 64  # that are interpolated at once, so that their stencils stay in the cache
+_ROWS = 64  # that are interpolated at once, from the few outputs near them
+_LOOK_BACK = 80  # outputs among which a return is sought first
 _SAFETY = 2  # on the sum of the changes that are still to come
 
 
@@ -33,13 +34,29 @@ def run_until_settled(
         tolerance: On all further change: a fraction of the cycle's spread, or for a steady state
             of the run's largest state. One for all runs, or one for each.
     """
+    return [run for run, _ in _settle(simulations, tolerance, threads)]
+
+
+def run_and_repeat(
+    simulations: Sequence[Simulation], tolerance: float | Sequence[float]
+) -> list[Trajectory]:
+    """As `run_until_settled`, but at all the times: each run repeats what it ended in."""
+    settled = zip(_settle(simulations, tolerance, None), simulations, strict=True)
+    return [_continued(*pair, np.asarray(each.times, dtype=float)) for pair, each in settled]
+
+
+def _settle(
+    simulations: Sequence[Simulation], tolerance: float | Sequence[float], threads: int | None
+) -> list[tuple[Trajectory, np.ndarray]]:
+    """Each run, and room for its states at all times, of which its own are the first rows."""
     tolerances = np.broadcast_to(tolerance, len(simulations)).tolist()
     for allowed in tolerances:
         require_positive(tolerance=allowed)
     batch, runs = Batch(keeps_tables=True), []
-    for each in simulations:
-        times, start = np.asarray(each.times, dtype=float), each.model.encode @ each.initial
-        runs.append(Trajectory(each.model, times[:1], start[None], None, 0.0))
+    rooms = [np.empty((len(each.times), each.model.modes)) for each in simulations]
+    for each, room in zip(simulations, rooms, strict=True):
+        times, room[0] = np.asarray(each.times, dtype=float), each.model.encode @ each.initial
+        runs.append(Trajectory(each.model, times[:1], room[:1], None, 0.0))
     going = dict(enumerate(simulations))
     while going:
         windows = {index: _next_times(each, runs[index]) for index, each in going.items()}
@@ -48,45 +65,39 @@ def run_until_settled(
             batch.add(each.model, start, windows[index], each.dt, scheme, each.noise, each.seed)
         for index, result in zip(windows, batch.run(threads), strict=True):
             each = going[index]
-            run = _joined(each, runs[index], *result)
+            run = _joined(each, runs[index], rooms[index], *result)
             run = runs[index] = _judged(each, run, tolerances[index])
             if run.settled or len(run.times) == len(each.times):
                 del going[index]
-    return runs
+    return list(zip(runs, rooms, strict=True))
 
 
-def continued(run: Trajectory, times: np.ndarray) -> Trajectory:
-    """A run of `run_until_settled` at all its simulation's `times`: it repeats what it ended in."""
+def _continued(run: Trajectory, room: np.ndarray, times: np.ndarray) -> Trajectory:
     count = len(run.times)
-    if count == len(times):
-        return run
-    states = np.empty((len(times), run.states.shape[1]))
-    states[:count] = run.states
     if run.period is None:
-        states[count:] = run.states[-1]
+        room[count:] = run.states[-1]
     else:
         end = run.times[-_STENCIL]
-        earlier = end - (end - times[count:]) % run.period
-        _interpolate(run.times, run.states, earlier, states[count:])
-    return replace(run, times=np.asarray(times, dtype=float), states=states)
+        _interpolate(run.times, run.states, end - (end - times[count:]) % run.period, room[count:])
+    return replace(run, times=times, states=room)
 
 
 def _interpolate(times: np.ndarray, states: np.ndarray, at: np.ndarray, out: np.ndarray) -> None:
     """By the polynomial through the outputs on each side."""
-    gaps, sides = np.searchsorted(times, at), np.arange(-_STENCIL, _STENCIL)
-    nodes = times[gaps + sides[:, None]]
-    weights = np.ones(nodes.shape)
+    rows = np.searchsorted(times, at) + np.arange(-_STENCIL, _STENCIL)[:, None]
+    nodes, weights = times[rows], np.ones(rows.shape)
     for k, node in enumerate(nodes):
-        others = np.arange(len(nodes)) != k
-        weights[others] *= (at - node) / (nodes[others] - node)
-    stencils = _stencils(states, len(sides))
+        gaps = nodes - node
+        gaps[k] = 1
+        factors = (at - node) / gaps
+        factors[k] = 1
+        weights *= factors
     for part in (slice(first, first + _ROWS) for first in range(0, len(at), _ROWS)):
-        np.matmul(weights.T[part, None], stencils[gaps[part] - _STENCIL], out=out[part, None])
-
-
-def _stencils(states: np.ndarray, length: int) -> np.ndarray:
-    """(T − length + 1, length, r): a view of each stretch of outputs."""
-    return np.lib.stride_tricks.sliding_window_view(states, length, axis=0).swapaxes(1, 2)
+        near = rows[:, part]
+        low, high = near[0].min(), near[-1].max() + 1
+        matrix = np.zeros((near.shape[1], high - low))
+        matrix[np.arange(len(matrix)), near - low] = weights[:, part]
+        np.matmul(matrix, states[low:high], out=out[part])
 
 
 def _next_times(simulation: Simulation, run: Trajectory) -> np.ndarray:
@@ -96,14 +107,19 @@ def _next_times(simulation: Simulation, run: Trajectory) -> np.ndarray:
 
 
 def _joined(
-    simulation: Simulation, run: Trajectory, states: np.ndarray, end: float | None, seconds: float
+    simulation: Simulation,
+    run: Trajectory,
+    room: np.ndarray,
+    states: np.ndarray,
+    end: float | None,
+    seconds: float,
 ) -> Trajectory:
-    states = np.vstack([run.states, states[1:]])
+    count = len(run.times) + len(states) - 1
+    room[len(run.times) : count] = states[1:]
     if end is not None:
-        missing = len(simulation.times) - len(states)
-        states = np.pad(states, ((0, missing), (0, 0)), constant_values=np.nan)
-    times = np.asarray(simulation.times[: len(states)], dtype=float)
-    return Trajectory(run.model, times, states, end, run.online_seconds + seconds)
+        room[count:], count = np.nan, len(room)
+    times = np.asarray(simulation.times[:count], dtype=float)
+    return Trajectory(run.model, times, room[:count], end, run.online_seconds + seconds)
 
 
 def _judged(simulation: Simulation, run: Trajectory, tolerance: float) -> Trajectory:
@@ -120,7 +136,7 @@ def _judged(simulation: Simulation, run: Trajectory, tolerance: float) -> Trajec
 def _is_steady(simulation: Simulation, run: Trajectory, tolerance: float) -> bool:
     """Near a stable root of the model: a wake lingers at an unstable one before it sheds."""
     model, t, w = run.model, run.times[-1], run.states[-1]
-    allowed = tolerance * np.sqrt(np.einsum("ti,ti->t", run.states, run.states).max())
+    allowed = tolerance * np.sqrt(np.vecdot(run.states, run.states).max())
     if np.linalg.norm(run.states[-_SHORTEST_WINDOW:] - w, axis=1).max() > allowed:
         return False
     slope, jacobian = model.rhs(t, w), model.jacobian(t, w)
@@ -135,19 +151,17 @@ def _is_steady(simulation: Simulation, run: Trajectory, tolerance: float) -> boo
 
 def _settled_period(run: Trajectory, t_end: float, tolerance: float) -> float | None:
     """The period, if the gaps by which the run misses itself add up to little enough."""
-    # Smoothing keeps a cycle a cycle, and takes out harmonics that no polynomial would follow.
     times = run.times[_STENCIL:-_STENCIL]
     if len(times) < 2:
         return None
-    states = _SMOOTHING @ _stencils(run.states, len(_SMOOTHING))
-    if not (latest := _last_return(times, states, len(times) - 1)):
+    if not (latest := _last_return(times, run.states, len(times) - 1)):
         return None
     period, gap = latest
-    cycle = states[np.searchsorted(times, times[-1] - period) :]
+    cycle = _smoothed(run.states[np.searchsorted(times, times[-1] - period) :])
     allowed = tolerance * np.linalg.norm(cycle - cycle.mean(axis=0)) / len(cycle) ** 0.5
     if gap > allowed / _SAFETY:
         return None
-    earlier = _last_return(times, states, int(np.searchsorted(times, times[-1] - 2 * period)))
+    earlier = _last_return(times, run.states, int(np.searchsorted(times, times[-1] - 2 * period)))
     if not earlier or abs(earlier[0] - period) > 0.05 * period:
         return None
     periods = 1 + (t_end - times[-1]) / period
@@ -156,16 +170,26 @@ def _settled_period(run: Trajectory, t_end: float, tolerance: float) -> float | 
     return period if _SAFETY * periods * gap <= allowed else None
 
 
+def _smoothed(states: np.ndarray) -> np.ndarray:
+    """A cycle stays a cycle, but loses the harmonics that no polynomial would follow."""
+    shape = len(states) - len(_SMOOTHING) + 1, len(_SMOOTHING), states.shape[1]
+    strides = states.strides[0], *states.strides
+    return _SMOOTHING @ np.ndarray(shape, float, states, strides=strides)
+
+
 def _last_return(times: np.ndarray, states: np.ndarray, index: int) -> tuple[float, float] | None:
-    """How long before an output the run last passed by its state, and at what distance."""
-    offsets = states[: index + 1] - states[index]
-    squares = np.einsum("ti,ti->t", offsets, offsets)
-    farthest = np.maximum.accumulate(squares[::-1])[::-1]
-    inner = squares[1:-1]
-    dips = (inner < squares[:-2]) & (inner <= squares[2:]) & (inner < 0.02 * farthest[1:-1])
-    nearest = np.flatnonzero(dips)[-1] + 1 if dips.any() else 0
-    if not _STENCIL <= nearest <= index - _STENCIL:
+    """How long before `times[index]` the smoothed run last passed by there, and how closely."""
+    span = _LOOK_BACK
+    while True:  # the whole history is seldom needed
+        first = max(0, index - span)
+        recent = _smoothed(states[first : index + len(_SMOOTHING)])
+        offsets = recent - recent[-1]
+        if (nearest := _last_dip(offsets)) >= _STENCIL or first == 0:
+            break
+        span *= 4
+    if not _STENCIL <= nearest < len(offsets) - _STENCIL:
         return None
+    times = times[first : index + 1]
     around = slice(nearest - _STENCIL, nearest + _STENCIL + 1)
     unit, powers = (times[nearest + 1] - times[nearest - 1]) / 2, np.arange(2 * _STENCIL + 1)
     nodes = (times[around] - times[nearest]) / unit
@@ -174,7 +198,16 @@ def _last_return(times: np.ndarray, states: np.ndarray, index: int) -> tuple[flo
         miss, tangent = place**powers @ curve, (powers[1:] * place ** powers[:-1]) @ curve[1:]
         place = min(max(place - miss @ tangent / (tangent @ tangent), -1.0), 1.0)
     gap = float(np.linalg.norm(place**powers @ curve))
-    return float(times[index] - times[nearest] - place * unit), gap
+    return float(times[-1] - times[nearest] - place * unit), gap
+
+
+def _last_dip(offsets: np.ndarray) -> int:
+    """The last row that is nearest to zero among its neighbours, after an excursion. Else 0."""
+    squares = np.vecdot(offsets, offsets)
+    farthest = np.maximum.accumulate(squares[::-1])[::-1]
+    inner = squares[1:-1]
+    dips = (inner < squares[:-2]) & (inner <= squares[2:]) & (inner < 0.02 * farthest[1:-1])
+    return int(np.flatnonzero(dips)[-1]) + 1 if dips.any() else 0
 
 
 def _inputs_repeat(

@@ -1,5 +1,6 @@
 """The cheapest form of a model's quadratic term that leaves its results as they were."""
 
+import bisect
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -15,12 +16,15 @@ from rom.models.model import Model
 from rom.models.outputs import evaluate_outputs
 from rom.stepping.simulation import Simulation, Trajectory, run_batch
 from rom.tuning.error_against_dns import at_snapshots
+from rom.tuning.parameter_space import thinned
 
 _ALLOWED = 0.2  # of the ROM's own error
 _RANKS = (1.5, 2, 3, 4, 6, 8.5)  # in multiples of r
 _MOST_RANK = 4096
 _FEWEST_MODES = 20  # up to here, the exact table is read from the nearest cache
-_SAMPLES = 2000
+_SAMPLES, _FAMILY_SAMPLES = 2000, 10_000
+_BATCH = 32  # runs of a family that are held at once
+_HELD_OUT = 5  # one in so many of a family is not fitted to
 _OTHER_NU = 1.1
 
 
@@ -56,7 +60,11 @@ class Compressed(NamedTuple):
 
 
 def compress(
-    simulations: Sequence[Simulation], references: Sequence[Reference], form: str | int = "auto"
+    simulations: Sequence[Simulation],
+    references: Sequence[Reference],
+    form: str | int = "auto",
+    *,
+    family: Sequence[Simulation] = (),
 ) -> Compressed:
     """Compress the first simulation's model. `replace(model, operators=…)` keeps the form.
 
@@ -66,6 +74,8 @@ def compress(
         simulations: One model on each training run, with that run's ν, inputs and start.
         references: The DNS of each, which gives the ROM's own error.
         form: "off"; a rank; or "auto" for the cheapest whose effect is under a fifth.
+        family: Runs of the model, with no DNS, that densely sample all that will be asked of it.
+            The products are then fitted closely to these too, which takes a far lower rank.
     """
     rank = require_form(form)
     if not simulations or len(simulations) != len(references):
@@ -74,9 +84,9 @@ def compress(
     exact = Compressed(model, {"form": "exact", "rank": None, "effect": 0.0, "bytes": 1.0})
     if form == "off" or (form == "auto" and model.modes <= _FEWEST_MODES):
         return exact
-    trial = _Trial(list(simulations), references)
+    trial = _Trial(list(simulations), references, family)
     if rank:
-        return trial.judged(Factorisation(model, trial.states()).model_of_rank(rank))
+        return trial.judged(trial.factorisation().model_of_rank(rank))
     if not trial.can_judge:
         return exact
     return next((each for each in _candidates(model, trial) if not each.warnings), exact)
@@ -100,11 +110,19 @@ class _Trial:
     are held to their own error too, which is taken against the DNS on the modes.
     """
 
-    def __init__(self, simulations: list[Simulation], references: Sequence[Reference]) -> None:
+    def __init__(
+        self,
+        simulations: list[Simulation],
+        references: Sequence[Reference],
+        family: Sequence[Simulation],
+    ) -> None:
         self._training, self._references = simulations, references
         order = sorted(range(len(simulations)), key=lambda index: _position(simulations[index]))
         pairs = list(itertools.pairwise(order)) or [(0, 0)]
         everything = simulations + [_between(simulations[i], simulations[j]) for i, j in pairs]
+        held_out = family[_HELD_OUT // 2 :: _HELD_OUT]
+        self._family = [each for each in family if each not in held_out]
+        everything += held_out
         self._runs = runs = run_batch(everything)
         errors, misses = [], []
         for run, reference in zip(runs, references, strict=False):
@@ -117,7 +135,9 @@ class _Trial:
             if not run.diverged:
                 ours, theirs = (_peaks(run, dns.times, a) for a in (coefficients, dns.coefficients))
                 misses.append(ours - theirs)
-        errors += [np.sqrt(errors[i] * errors[j]) for i, j in pairs]
+        positions = [_position(simulations[j]) for _, j in pairs[:-1]]
+        pairs += [pairs[bisect.bisect(positions, _position(each))] for each in held_out]
+        errors += [np.sqrt(errors[i] * errors[j]) for i, j in pairs]  # from the runs on each side
         self._checks = [
             (simulation, run, error, _peaks(run, run.times, run.coefficients))
             for simulation, run, error in zip(everything, runs, errors, strict=True)
@@ -125,8 +145,16 @@ class _Trial:
         ]
         self._peak_errors, self.can_judge = _typical(misses), bool(self._checks)
 
-    def states(self) -> np.ndarray:
-        """Of the training runs alone, the same number from each."""
+    def factorisation(self) -> Factorisation:
+        parts = [self._training_states()]
+        for batch in itertools.batched(self._family, _BATCH):
+            count = _FAMILY_SAMPLES // len(self._family) + 2
+            finite = (run.states for run in run_batch(batch) if not run.diverged)
+            parts += [states[thinned(len(states), count)] for states in finite]
+        return Factorisation(self._training[0].model, np.vstack(parts), len(parts) > 1)
+
+    def _training_states(self) -> np.ndarray:
+        """The same number from each run."""
         count, parts = _SAMPLES // len(self._training) + 2, []
         for each, run, dns in zip(self._training, self._runs, self._references, strict=False):
             if len(run.times) < count / 4 and not run.diverged:
@@ -162,7 +190,7 @@ def _candidates(model: Model, trial: _Trial) -> Iterator[Compressed]:
     """Cheapest first."""
     ranks = [8 * round(multiple * model.modes / 8) for multiple in _RANKS]
     ranks = [rank for rank in ranks if _share(model, rank) < 0.9 * _share(model, None)]
-    factorisation = Factorisation(model, trial.states())
+    factorisation = trial.factorisation()
     for rank in ranks:
         yield (candidate := trial.judged(factorisation.model_of_rank(rank)))
         hope = candidate.summary["effect"] * (rank / ranks[-1]) ** 2

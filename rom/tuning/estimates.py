@@ -26,8 +26,7 @@ class Residual:
 
     def at(self, nu: float, x: np.ndarray) -> np.ndarray:
         """(K, T) for the states with their inputs, x (T, n)."""
-        rows = (self.load - nu * self.stiffness)[:, None] - x @ self.convection
-        return np.sum(rows * x, axis=2)
+        return (self.load - nu * self.stiffness) @ x.T - np.vecdot(x @ self.convection, x)
 
 
 def split_residual(operators: Operators, count: int) -> tuple[Operators, Residual]:

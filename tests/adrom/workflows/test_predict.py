@@ -8,6 +8,8 @@ import pytest
 
 import adrom
 import fom
+import rom
+from adrom.prediction.outputs import summarise
 from tests.adrom.workflows.parametric import BURGERS, CHANNEL, write
 from tests.known_fields import read_xdmf
 from tests.support import run_python, strict_json
@@ -49,6 +51,39 @@ def test_a_settled_run_gives_what_stepping_to_the_end_does(trained_channel):
     for name in "drag_max", "drag_mean", "energy":
         assert abs(ours.outputs[name] - whole.outputs[name]) < 0.2 * whole.estimates[name]
     assert ours.trajectory.distance(whole.trajectory) < 0.2 * whole.estimates["error"]
+
+
+@pytest.mark.parametrize(("t_end", "oscillates"), [(2, False), (20, True)])
+def test_the_outputs_are_those_of_the_whole_series(trained_channel, t_end, oscillates):
+    predictor = adrom.load_predictor(trained_channel)
+    point = replace(predictor.conditions({"speed": 0.7}), window=np.linspace(0.7, 1, 61) * t_end)
+    (found,) = predictor.run([point])
+    assert bool(found.outputs["strouhal"]) == oscillates
+    for name, value in summarise(point.case, found.series, point.window[0]).items():
+        assert found.outputs[name] == (value and pytest.approx(value, rel=1e-10))
+
+
+def test_compression_is_fitted_across_the_range_unless_signals_may_come(
+    tmp_path, trained_burgers, monkeypatch
+):
+    case = write(
+        tmp_path,
+        BURGERS.replace('left = "0.2 * height"', "").replace(" + 0.2 * height * (1 - x)", ""),
+    )
+    adrom.run_train(case, tmp_path / "undriven", 3, modes=12)
+    compress, families = rom.compress, []
+
+    def watched(*arguments, family):
+        families.append([each.model.nu for each in family])
+        return compress(*arguments, family=family)
+
+    monkeypatch.setattr(rom, "compress", watched)
+    exact = adrom.load_predictor(tmp_path / "undriven")
+    cheap, _ = exact.compressed(40)
+    adrom.load_predictor(trained_burgers).compressed(40)
+    assert (min(families[0]), max(families[0]), families[1]) == (0.02, 0.06, [])
+    (ours,), (theirs,) = (each.predict([{"nu": 0.025, "height": 1.3}]) for each in (cheap, exact))
+    assert 0 < ours.trajectory.distance(theirs.trajectory) < 0.2 * theirs.estimates["error"]
 
 
 def test_a_sweep_writes_its_table_and_page_and_warns_outside_the_range(trained_burgers, cli):

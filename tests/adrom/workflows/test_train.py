@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -6,6 +7,7 @@ import pytest
 
 import adrom
 import fom
+from adrom.training.finishing import _with_longer_step
 from adrom.workflows import train
 from tests.adrom.workflows.parametric import BURGERS, CHANNEL, write
 from tests.support import adrom_json, strict_json
@@ -207,3 +209,15 @@ def test_a_steady_drives_parameter_is_taken_on_a_tour_so_that_a_ramp_is_followed
     )
     (point,) = answer["points"]
     assert point["relative_error"] < 0.005 and point["warnings"] == []
+
+
+def test_a_cautious_step_is_lengthened_but_still_resolves_the_flow(trained_channel):
+    predictor = adrom.load_predictor(trained_channel)
+    cautious = replace(predictor, simulation=predictor.simulation.changed(dt=1e-3))
+    probes = [predictor.conditions({"speed": speed}) for speed in (0.5, 1.5)]
+    longer = _with_longer_step(cautious, probes, [])
+    assert longer.simulation.dt > 4e-3
+    for ours, theirs in zip(longer.run(probes), cautious.run(probes), strict=True):
+        assert ours.outputs["drag_mean"] == pytest.approx(theirs.outputs["drag_mean"], rel=1e-3)
+    brisk = replace(cautious, coverage=replace(cautious.coverage, time_scale=0.05))
+    assert _with_longer_step(brisk, probes, []) is None

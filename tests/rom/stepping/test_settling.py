@@ -4,7 +4,7 @@ import pytest
 import rom
 from adrom.runs.inputs import tabulate
 from fom.expression import Expression
-from rom.stepping.settling import continued
+from rom.stepping.settling import run_and_repeat
 from tests.rom.stepping.models import riccati, wake
 
 TIMES = np.linspace(0, 200, 5301)
@@ -32,7 +32,16 @@ def test_a_settled_run_is_continued_as_it_would_have_gone_on(growth, inputs):
     member = simulation(growth, inputs=inputs)
     coarse, fine = rom.run_until_settled([member, member], [1e-2, 1e-4])
     assert coarse.times[-1] <= fine.times[-1] < TIMES[-1] / 2
-    np.testing.assert_allclose(continued(fine, TIMES).states, member.run().states, atol=1e-4)
+    (whole,) = run_and_repeat([member], 1e-4)
+    np.testing.assert_array_equal(whole.states[: len(fine.times)], fine.states)
+    np.testing.assert_allclose(whole.states, member.run().states, atol=1e-4)
+
+
+def test_a_cycle_of_many_outputs_is_found_and_repeated():
+    member = simulation(0.9).changed(times=np.linspace(0, 40, 16_001))
+    (run,) = run_and_repeat([member], 1e-4)
+    assert run.period == pytest.approx(1, rel=1e-4)
+    np.testing.assert_allclose(run.states, member.run().states, atol=1e-4)
 
 
 def test_harmonics_that_the_outputs_hardly_resolve_do_not_hide_a_cycle():

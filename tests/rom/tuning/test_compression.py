@@ -43,6 +43,23 @@ def test_auto_falls_back_where_the_rom_is_too_good_to_compress(error, form):
     assert rom.compress(*training(error=error)).summary["form"] == form
 
 
+def test_a_family_of_runs_makes_a_rank_far_more_accurate_between_the_training_runs():
+    runs, references = training()
+    family = [runs[0].changed(nu=nu) for nu in np.linspace(0.5, 2, 20)]
+    exact = runs[0].run(nu=0.8)
+    alone, helped = (rom.compress(runs, references, 40, family=each) for each in ([], family))
+    misses = [runs[0].run(model=each.model, nu=0.8).distance(exact) for each in (alone, helped)]
+    assert misses[1] < misses[0] / 3
+
+
+def test_the_effect_counts_members_of_the_family_that_were_not_fitted_to():
+    runs, references = training()
+    family = [runs[0].changed(nu=nu) for nu in np.linspace(0.5, 2, 20)]
+    assert not rom.compress(runs, references, 40, family=family).warnings
+    family[2] = family[2].changed(initial=family[2].initial[::-1])
+    assert rom.compress(runs, references, 40, family=family).warnings
+
+
 def test_a_rank_that_is_too_low_is_warned_of():
     assert "Raise the rank" in rom.compress(*training(), 2).warnings[0]
 
