@@ -15,6 +15,7 @@ from rom.basis.columns import (
 )
 from rom.basis.discretisation import Discretisation, longest_rows, total
 from rom.basis.gram import SMALL_PRODUCT, gram_matrix, in_memory_if_small
+from rom.basis.products import pays_for, tall_product
 from rom.checks import InputError, require_count, require_positive
 
 # A Gram matrix resolves eigenvalues down to this fraction of its largest. Smaller ones are taken
@@ -163,7 +164,9 @@ def _with_fixed_signs(vectors: np.ndarray) -> np.ndarray:
 
 def _extended(found: np.ndarray, snapshots: Columns, weights: np.ndarray, width: int) -> np.ndarray:
     """[found, Y weights]."""
-    if isinstance(snapshots, np.ndarray):
+    if isinstance(snapshots, np.ndarray) and snapshots.flags.c_contiguous and pays_for(snapshots):
+        new = tall_product(snapshots, weights)
+    elif isinstance(snapshots, np.ndarray):
         new = _multiply(snapshots, weights, np.empty((len(snapshots), weights.shape[1])))
     else:
         new = np.zeros((len(found), weights.shape[1]))

@@ -16,7 +16,7 @@ _LANES = 8
 _TILE_ROWS, _TILE_VECTORS = 12, 2  # 24 sums, of the 32 registers
 _TILE_WIDTH = _TILE_VECTORS * _LANES
 _DEPTH = 160  # rows at once: a tile's columns of them stay in the nearest cache
-_SPARSE_VECTORS = 5
+_MOST_VECTORS, _MOST_SUMS = 5, 25  # of a row at once, and in all
 _PIECE = 48_000  # numbers: a piece and its product stay in the second cache
 _LEAST_SIZE = 2**22  # numbers in a block, from which compiling pays
 
@@ -59,7 +59,7 @@ def sparse_pieces(matrix: Any, block: np.ndarray) -> Iterator[tuple[np.ndarray, 
         raise ValueError(f"a matrix of shape {matrix.shape} does not fit a block of {rows} rows")
     indices, values = np.ascontiguousarray(matrix.indices), np.ascontiguousarray(matrix.data, float)
     starts = np.ascontiguousarray(matrix.indptr, indices.dtype)
-    multiply = _sparse_kernel(min(_SPARSE_VECTORS, count // _LANES), 8 * indices.itemsize)
+    multiply = _sparse_kernel(min(_MOST_VECTORS, count // _LANES), 8 * indices.itemsize)
     height = _DEPTH * max(1, _PIECE // (_DEPTH * count))
     # Rows of an odd number of cache lines do not crowd into a few of the cache's sets.
     out = _aligned_zeros(height, (-(-count // _LANES) | 1) * _LANES)[:, :count]
@@ -69,6 +69,48 @@ def sparse_pieces(matrix: Any, block: np.ndarray) -> Iterator[tuple[np.ndarray, 
         last = min(first + height, rows)
         multiply(first, last, *fixed)
         yield block[first:last], out[: last - first]
+
+
+def tall_product(tall: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """tall @ weights, reading each row from memory while the rows before it are multiplied."""
+    (rows, depth), count = tall.shape, weights.shape[1]
+    if len(weights) != depth or count < _TILE_WIDTH or rows < _TILE_ROWS:
+        return tall @ weights
+    fitting = range(min(_MOST_VECTORS, count // _LANES), 1, -1)
+    vectors = min(fitting, key=lambda each: -count % (each * _LANES))
+    tall, out = _with_dense_rows(tall), np.empty((rows, count))
+    aligned = _aligned_zeros(depth, -(-count // _LANES) * _LANES)[:, :count]
+    aligned[:] = weights
+    _tall_kernel(vectors)(rows, depth, *_address(tall), *_address(aligned), out.ctypes.data, count)
+    return out
+
+
+@functools.cache
+def _tall_kernel(vectors: int) -> Callable[..., None]:
+    code, height, width = _Code(8), _MOST_SUMS // vectors, vectors * _LANES
+    rows, depth, tall, stride, weights, weights_stride, out, count = code.arguments
+
+    def multiply_tile(row: Any, column: Any) -> None:
+        row, column = code.within(row, height, rows), code.within(column, width, count)
+        start = code.offset(row, stride, 0)
+
+        def add_term(k: Any, *sums: Any) -> list[Any]:
+            code.prefetch(tall, code.offset(k, height, code.offset(stride, 2 * height, start)))
+            left, right = code.b.add(start, k), code.offset(k, weights_stride, column)
+            parts = [code.vector(weights, right, v * _LANES) for v in range(vectors)]
+            factors = (code.spread(tall, code.offset(stride, i, left), 0) for i in range(height))
+            pairs = ((factor, part) for factor in factors for part in parts)
+            return [code.fused(*pair, total) for pair, total in zip(pairs, sums, strict=True)]
+
+        for k, total in enumerate(code.loop(0, depth, add_term, height * vectors)):
+            place = code.offset(code.offset(row, 1, k // vectors), count, column)
+            code.store(total, out, place, k % vectors * _LANES)
+
+    def multiply_rows(row: Any) -> None:
+        code.loop(0, count, functools.partial(multiply_tile, row), step=width)
+
+    code.loop(0, rows, multiply_rows, step=height)
+    return code.compiled()
 
 
 @functools.cache
@@ -99,15 +141,12 @@ def _tile_kernel() -> Callable[..., None]:
 def _sparse_kernel(vectors: int, index_bits: int) -> Callable[..., None]:
     code, width = _Code(10), vectors * _LANES
     first, last, starts, indices, values, count, block, stride, out, out_stride = code.arguments
-    last_column = code.offset(count, 1, -width)
 
     def multiply_row(row: Any) -> None:
         begin, end = (code.integer(starts, code.offset(row, 1, k), index_bits) for k in (0, 1))
 
         def multiply_part(column: Any) -> None:
-            column = code.b.select(
-                code.b.icmp_signed("<", column, last_column), column, last_column
-            )
+            column = code.within(column, width, count)
 
             def add_entry(k: Any, *sums: Any) -> list[Any]:
                 place = code.offset(code.integer(indices, k, index_bits), stride, column)
@@ -140,6 +179,19 @@ class _Code:
     def offset(self, index: Any, stride: Any, shift: Any) -> Any:
         """index × stride + shift."""
         return self.b.add(self.b.mul(index, self._value(stride)), self._value(shift))
+
+    def within(self, start: Any, length: int, end: Any) -> Any:
+        """The start of a stretch, moved back if the stretch would pass the end."""
+        last = self.offset(end, 1, -length)
+        return self.b.select(self.b.icmp_signed("<", start, last), start, last)
+
+    def prefetch(self, array: Any, index: Any) -> None:
+        """Into the second cache. An address past the array's end does no harm."""
+        pointer, flag = self._at(array, index, 0, self._double), self._ir.IntType(32)
+        pointer = self.b.bitcast(pointer, self._ir.IntType(8).as_pointer())
+        kind = self._ir.FunctionType(self._ir.VoidType(), [pointer.type, flag, flag, flag])
+        function = self._ir.Function(self._module, kind, "llvm.prefetch.p0")
+        self.b.call(function, [pointer, flag(0), flag(2), flag(1)])
 
     def integer(self, array: Any, index: Any, bits: int = 64) -> Any:
         return self.b.sext(

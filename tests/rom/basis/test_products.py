@@ -23,6 +23,14 @@ def test_the_compiled_products_are_numpys_at_any_width(count, index):
     np.testing.assert_allclose(np.triu(found), np.triu((matrix @ block).T @ block), atol=1e-12)
 
 
+@pytest.mark.parametrize("count", [0, 3, 16, 23, 24, 33, 40, 41, 112])
+@pytest.mark.parametrize("rows", [5, 12, 103])
+def test_a_tall_product_is_numpys_at_any_shape(rows, count):
+    random = np.random.default_rng(1)
+    tall, weights = random.normal(size=(rows, 37)), random.normal(size=(count, 37)).T
+    np.testing.assert_allclose(products.tall_product(tall, weights), tall @ weights, atol=1e-12)
+
+
 def test_pieces_may_have_any_layout_and_type():
     whole = np.random.default_rng(1).normal(size=(400, 60))
     a, b = whole[::-2, 3:23], np.asfortranarray(whole[:200, 40:], dtype=np.float32)
