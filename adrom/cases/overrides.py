@@ -30,8 +30,8 @@ def overridden(case: Case, overrides: dict[str, Any]) -> Case:
     table = to_table(case)
     table["formulas"] = _formulas_left(case, overrides)
     table["burgers" if case.burgers else "flow"] |= _only(overrides, _PROBLEM_KEYS)
-    if case.flow:  # a record that does not name its form is read as one of format 1
-        table["flow"]["convection"] = case.flow.convection
+    if case.flow:  # a record that does not name these is read with an earlier release's
+        table["flow"] |= {"convection": case.flow.convection, "quadrature": case.flow.quadrature}
     schedule = _changed_schedule(case.time, _only(overrides, _TIME_KEYS))
     table["time"] = to_table(schedule)
     spacing = schedule.spacing

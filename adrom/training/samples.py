@@ -30,7 +30,7 @@ from rom.basis.weights import time_weights
 from rom.tuning.parameter_space import thinned
 
 # Settings that change the discrete equations or the outputs, and that no parameter may enter.
-_FIXED_KEYS = ("cells", "interval", "convection", "grad_div", "damp_backflow")
+_FIXED_KEYS = ("cells", "interval", "convection", "grad_div", "grad_div_width", "damp_backflow")
 
 
 @dataclass(frozen=True, eq=False)

@@ -82,7 +82,7 @@ class Lanes:
         return self if _is(other, 0) else self._combine("fsub", other)
 
     def __rsub__(self, other: Any) -> Any:
-        return self._combine("fsub", other, is_reversed=True)
+        return -self if _is(other, 0) else self._combine("fsub", other, is_reversed=True)
 
     def __mul__(self, other: Any) -> Any:
         return 0 if _is(other, 0) else self if _is(other, 1) else self._combine("fmul", other)

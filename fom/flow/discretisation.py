@@ -44,6 +44,9 @@ class Discretisation:
         self.operators = operators = Operators(domain, self.is_lobatto)
         operators.velocity.skew_symmetric = flow.is_skew_symmetric
         operators.velocity.grad_div = flow.grad_div
+        operators.velocity.grad_div_width = flow.grad_div_width
+        if flow.grad_div_width and not self.is_lobatto:
+            raise InputError('grad_div_width needs quadrature = "lobatto". Set that, or remove it')
         self.constraints = Constraints(operators, flow.boundaries)
         outflow = operators.velocity.V, self.constraints.outflow_facets
         self._backflow = Backflow(*outflow) if flow.damp_backflow and not self.is_lobatto else None
@@ -76,6 +79,11 @@ class Discretisation:
     @cached_property
     def viscous_rate(self) -> float:
         return largest_rate(self.operators, self.terms, self.flow.nu, self.flow.grad_div)
+
+    @cached_property
+    def stiffness_rate(self) -> float:
+        """`viscous_rate` for ν = 1 and γ = 0."""
+        return largest_rate(self.operators, self.terms, 1, 0)
 
     @cached_property
     def projection(self) -> Projection:

@@ -8,7 +8,7 @@ import scipy.sparse
 
 from fom.backend.libraries import PETSc, compile_form, dolfinx, ufl
 from fom.spaces.cell_maps import require_valid_cells
-from fom.spaces.lobatto import LobattoSpace
+from fom.spaces.lobatto import LobattoSpace, grad_div_shares
 from fom.spaces.mesh import Domain
 from fom.spaces.space import Space
 
@@ -110,8 +110,18 @@ class Operators:
         expanded = scipy.sparse.kron(rows, scipy.sparse.eye_array(self.dimension), format="csr")
         if grad_div:
             u, v = ufl.TrialFunction(self.velocity.V), ufl.TestFunction(self.velocity.V)
-            expanded += grad_div * _take_rows(_assemble(ufl.div(u) * ufl.div(v) * self._dx))
+            form = ufl.div(u) * ufl.div(v)
+            if self.velocity.grad_div_width:
+                shares = dolfinx.fem.Function(dolfinx.fem.functionspace(self.mesh, ("DG", 0)))
+                cells = shares.function_space.dofmap.list[: len(self.grad_div_shares), 0]
+                shares.x.array[cells] = self.grad_div_shares
+                form *= shares
+            expanded += grad_div * _take_rows(_assemble(form * self._dx))
         return create_matrix(expanded, self.velocity_size, self.comm)
+
+    @cached_property
+    def grad_div_shares(self) -> np.ndarray:
+        return grad_div_shares(self.mesh, self.velocity.grad_div_width)
 
     def pressure_matrix(self, mass: float, stiffness: float) -> Any:
         """mass M + stiffness S in the pressure space."""

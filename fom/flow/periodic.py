@@ -50,9 +50,10 @@ class Images:
         return totals
 
     def average(self, values: np.ndarray) -> None:
-        """Set `values` (own nodes, components) to the mean over each node's set."""
+        """Set contiguous `values` (own nodes, components) to the mean over each node's set."""
         if self._count:
-            values[self._nodes] = self._sums(values) * self._shares
+            rows = f"V{values.strides[0]}"  # which NumPy moves far faster than their entries
+            values.view(rows).put(self._nodes, (self._sums(values) * self._shares).view(rows))
 
     def _sums(self, values: np.ndarray) -> np.ndarray:
         ours = values.take(self._nodes, 0)

@@ -56,6 +56,7 @@ class Flow:
     extent: tuple[tuple[float, float], ...] = ()
     grading: float | tuple[float, ...] = 1.0
     quadrature: Literal["auto", "exact", "lobatto"] = "auto"
+    grad_div_width: float = 0.0
 
     def __post_init__(self) -> None:
         require_positive(nu=self.nu, cells=self.cells, cfl_limit=self.cfl_limit)
@@ -69,8 +70,9 @@ class Flow:
             raise InputError(
                 'quadrature = "lobatto" is for unsteady, skew-symmetric flow. Use "exact"'
             )
-        if not 0 <= self.grad_div < np.inf:
-            raise InputError(f"grad_div must be zero or positive, and finite, not {self.grad_div}")
+        for key in "grad_div", "grad_div_width":
+            if not 0 <= (value := getattr(self, key)) < np.inf:
+                raise InputError(f"{key} must be zero or positive, and finite, not {value}")
         if self.mesh not in BUILT_IN_MESHES and Path(self.mesh).suffix not in (".msh", ".xdmf"):
             raise InputError(
                 f"Unknown mesh {self.mesh!r}; give a .msh or .xdmf file, "

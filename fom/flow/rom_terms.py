@@ -8,7 +8,7 @@ import numpy as np
 
 from fom.backend.libraries import dolfinx
 from fom.flow.discretisation import Discretisation
-from fom.flow.lobatto.diffusion import chebyshev, largest_rate
+from fom.flow.lobatto.diffusion import chebyshev
 from fom.flow.operators import Operator
 from fom.flow.stokes import StokesSolver
 
@@ -124,7 +124,7 @@ class FlowPhysics:
             return rate
 
         problem.projection.project(u := values.copy())
-        high = largest_rate(self._operators, terms, 1, 0)
+        high = problem.stiffness_rate
         u -= chebyshev(diffuse, diffuse(u), 4 * high / _SWEEPS**2, high, _SWEEPS)
         problem.projection.project(u)  # of what round-off has gathered
         return u

@@ -6,16 +6,20 @@ w is the scheme's sum of earlier velocities, and ũ and p̃ are extrapolated.
 import numpy as np
 
 from fom.flow.discretisation import Discretisation
-from fom.flow.lobatto.diffusion import chebyshev, implicit_interval
+from fom.flow.lobatto.diffusion import EXPLICIT, chebyshev, implicit_interval
 from fom.flow.outputs import Outputs
 
-_STIFFEST = 8.0  # τ λ of the viscous terms, past which a pressure correction lags
+_STIFFEST = 8.0  # τ λ of the viscosity, past which a pressure correction lags
+_STIFFEST_WITH_GRAD_DIV = 20.0  # grad-div holds it back far less
 
 
 def create_step(problem: Discretisation, tau: float) -> "CoupledStep | SplitStep":
-    if problem.is_lobatto and tau * problem.viscous_rate <= _STIFFEST:
-        return SplitStep(problem, tau)
-    return CoupledStep(problem, tau)
+    stiffness = tau * problem.viscous_rate if problem.is_lobatto else np.inf
+    can_split = stiffness <= _STIFFEST or (
+        stiffness <= _STIFFEST_WITH_GRAD_DIV
+        and tau * problem.flow.nu * problem.stiffness_rate <= _STIFFEST
+    )
+    return (SplitStep if can_split else CoupledStep)(problem, tau)
 
 
 class CoupledStep:
@@ -60,8 +64,8 @@ class CoupledStep:
 class SplitStep:
     """A correction to ũ with no matrix, then the pressure that makes it divergence-free.
 
-    Where viscosity can be explicit, this is exact. Elsewhere the error of splitting is of the
-    scheme's order. The methods are those of `CoupledStep`.
+    Viscosity is implicit in the stiff cells alone, and with none of them this is exact. The error
+    of splitting is of the scheme's order. The methods are those of `CoupledStep`.
     """
 
     passes = 6
@@ -70,6 +74,8 @@ class SplitStep:
         self._problem, self._tau, self._terms = problem, tau, problem.terms
         self._viscosities = problem.flow.nu, problem.flow.grad_div
         self._interval = implicit_interval(tau * problem.viscous_rate)
+        nu, gamma = self._viscosities
+        self._stiff, self._diffuse = self._terms.stiff_part(tau * nu, tau * gamma, EXPLICIT)
         self._inertia, self.solver = self._terms.mass / tau, problem.projection
         self._outputs = Outputs(
             problem, lambda v: self._inertia * v + self._terms.viscous(v, *self._viscosities)
@@ -92,8 +98,8 @@ class SplitStep:
         return rate
 
     def solve(self) -> tuple[np.ndarray, np.ndarray]:
-        b = self._terms.accelerate(self._tau * self._residual)
-        u = chebyshev(self._helmholtz, b, *self._interval)
+        u = self._terms.accelerate(self._tau * self._residual)
+        u[self._stiff] = chebyshev(self._helmholtz, u[self._stiff], *self._interval)
         u += self._guess[0]
         return u, self._guess[1] + self.solver.project(u) / self._tau
 
@@ -101,7 +107,6 @@ class SplitStep:
         return self._outputs(self._residual, u, p, self._guess)
 
     def _helmholtz(self, u: np.ndarray) -> np.ndarray:
-        nu, gamma = self._viscosities
-        image = self._terms.accelerate(self._terms.viscous(u, self._tau * nu, self._tau * gamma))
+        image = self._diffuse(u)
         image += u
         return image

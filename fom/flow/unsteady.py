@@ -21,6 +21,7 @@ _SCHEMES = {
     "bdf2": (3 / 2, ((2, -1 / 2, 0), (2, -1, 0), (3, -3, 1))),
     "bdf3": (11 / 6, ((3, -3 / 2, 1 / 3, 0), (3, -3, 1, 0), (4, -6, 4, -1))),
 }
+_CHUNK = 8192  # unknowns whose history is summed at once, in cache
 _REST = 1e-9  # a Reynolds number below which a flow is at rest, and has no error to control
 
 
@@ -80,7 +81,10 @@ class UnsteadyStepper:
 
     def attempt(self, t: float) -> Trial:
         problem = self._problem
-        inertia, guess, prediction = np.matmul(self._weights, self._u, out=self._sums)
+        for start in range(0, self._u.shape[1], _CHUNK):
+            part = slice(start, start + _CHUNK)
+            np.matmul(self._weights, self._u[:, part], out=self._sums[:, part])
+        inertia, guess, prediction = self._sums
         rate = self._step.prepare(t, inertia, guess, 2 * self._p[0] - self._p[1])
         if (cfl := self.dt * self._largest(rate)[0]) > self.cfl_limit:
             self.trial = self.trial._replace(cfl=cfl)

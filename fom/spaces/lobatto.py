@@ -55,6 +55,17 @@ def suits_lobatto(mesh: Any) -> bool:
     return all(mesh.comm.allgather(bool((shares > 1e-3).all())))
 
 
+def grad_div_shares(mesh: Any, width: float) -> np.ndarray:
+    """Of γ in each of this rank's cells: 1, or its least width over `width` if that is less."""
+    dimension = mesh.topology.dim
+    cells, centre = (
+        slice(mesh.topology.index_map(dimension).size_local),
+        np.full((1, dimension), 0.5),
+    )
+    slopes = np.linalg.norm(invert(compute_jacobians(mesh, cells, centre))[1][:, 0], axis=2)
+    return 1 / np.maximum(1, width * slopes.max(1))
+
+
 class LobattoSpace(Space):
     """A `Space` whose integrals are all by the Lobatto rule."""
 
@@ -68,10 +79,11 @@ class LobattoSpace(Space):
         return self._exchange.reduce(partial, np.add).reshape(block.shape)
 
     def apply_grad_div(self, block: np.ndarray) -> np.ndarray:
-        """D block, with D_ij = (∇·φ_j, ∇·φ_i)."""
+        """D block, with D_ij = (∇·φ_j, ∇·φ_i) times each cell's share of γ."""
         local = self._local(block)
         divergences = sum(slope @ local[:, j] for j, slope in enumerate(self._slopes))
-        divergences *= self._weights[:, None]
+        shares = grad_div_shares(self.V.mesh, self.grad_div_width)
+        divergences *= (self._weights * shares.repeat(self.V.dofmap.list.shape[1]))[:, None]
         partial = np.hstack([slope.T @ divergences for slope in self._slopes])
         return self._exchange.reduce(partial, np.add).reshape(block.shape)
 

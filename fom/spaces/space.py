@@ -22,11 +22,12 @@ class Space:
     This class is the `rom.Discretisation` of every problem.
 
     Attributes:
-        skew_symmetric, grad_div: The weak form that a ROM projects. A flow sets them.
+        skew_symmetric, grad_div, grad_div_width: A flow's weak form, which a ROM projects.
     """
 
     skew_symmetric: bool = False
     grad_div: float = 0.0
+    grad_div_width: float = 0.0
     lobatto = False
 
     def __init__(self, domain: Domain, degree: int, components: int = 1, V: Any = None) -> None:

@@ -19,11 +19,8 @@ if TYPE_CHECKING:
     from fom.spaces.mesh import Domain
     from fom.spaces.space import Space
 
-_WEAK_FORM = (
-    "skew_symmetric",
-    "grad_div",
-    "lobatto",
-)  # attributes of a space, kept where they are set
+# Attributes of a space, kept where they are set.
+_WEAK_FORM = ("skew_symmetric", "grad_div", "grad_div_width", "lobatto")
 
 
 @dataclass(frozen=True)
@@ -96,6 +93,7 @@ class Store:
             space = (LobattoSpace if file.attributes.get("lobatto") else Space)(*element)
             space.skew_symmetric = bool(file.attributes.get("skew_symmetric"))
             space.grad_div = file.attributes.get("grad_div", 0.0)
+            space.grad_div_width = file.attributes.get("grad_div_width", 0.0)
             return space
         return (CellSpace if "link_nodes" in file.entries else WeightedSpace)(*element, file.read)
 

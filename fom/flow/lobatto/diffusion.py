@@ -13,8 +13,8 @@ from fom.flow.lobatto.terms import Terms
 from fom.flow.operators import Operators
 
 _LANCZOS_STEPS = 25
-_EXPLICIT = 0.3  # the largest τ λ for which a step needs no implicit viscosity
-_LEFT = 0.1  # of a stiff mode's extrapolation. Third order is stable for less than 1/7.
+EXPLICIT = 0.3  # the largest τ λ for which viscosity can be explicit
+_MARGIN = 0.8
 
 
 def largest_rate(operators: Operators, terms: Terms, nu: float, gamma: float) -> float:
@@ -42,13 +42,15 @@ def implicit_interval(stiffness: float) -> tuple[float, float, int]:
     The error's polynomial has its first root at 1. So smooth fields are solved for exactly, and
     the scheme keeps its order.
     """
-    if stiffness <= _EXPLICIT:
+    if stiffness <= EXPLICIT:
         return 1.0, 1.0, 1
     high, degree = 1 + stiffness, 2
+    # Past this share of its extrapolation, a mode that flips at each step of BDF3 would grow.
+    left = _MARGIN * (1 + 29 / 11 / high) / 7
     while True:
         radius = stiffness / (1 + math.cos(math.pi / (2 * degree)))
         middle = high - radius
-        if middle > radius and _LEFT * math.cosh(degree * math.acosh(middle / radius)) >= 1:
+        if middle > radius and left * math.cosh(degree * math.acosh(middle / radius)) >= 1:
             return middle - radius, high, degree
         degree += 1
 
@@ -64,12 +66,18 @@ def chebyshev(
     if degree == 1:
         return b
     middle, radius = (high + low) / 2, (high - low) / 2
-    change, ratio = b / middle, radius / middle
-    solution = change.copy()
+    # Each change is kept as `size` times a vector, which spares a pass over it.
+    change, size, ratio = b.copy(), 1 / middle, radius / middle
+    solution = size * change
     for _ in range(degree - 1):
-        b -= operator(change)
+        _add(b, -size, operator(change))
         ratio, earlier = 1 / (2 * middle / radius - ratio), ratio
-        change *= ratio * earlier
-        change += 2 * ratio / radius * b
-        solution += change
+        size *= ratio * earlier
+        _add(change, 2 * ratio / radius / size, b)
+        _add(solution, size, change)
     return solution
+
+
+def _add(total: np.ndarray, weight: float, term: np.ndarray) -> None:
+    if len(total):
+        scipy.linalg.blas.daxpy(term, total, a=weight)

@@ -1,7 +1,8 @@
 """The flow's terms on one cell, for `fom.backend.lanes` to compile.
 
-x and u are (nodes, d) and p is (vertices, 1). The geometry is worked out anew each time, since
-that takes less than to fetch it from memory.
+u is (nodes, d) and p is (vertices, 1). x holds the nodes too or, for a prism, those of `PRISM`.
+`share` is the cell's share of γ. The geometry is worked out anew each time, since that takes less
+than to fetch it from memory.
 """
 
 from typing import Any
@@ -10,8 +11,11 @@ import numpy as np
 
 from fom.spaces.lobatto import lobatto_rule
 
+# Of a cell whose third direction is straight along z: the nodes of its base, and one of its top.
+PRISM = np.append(np.flatnonzero(lobatto_rule(3).points[:, 2] == 0), 4)
 
-def momentum(x: np.ndarray, u: np.ndarray, p: np.ndarray, nu: Any, gamma: Any) -> Any:
+
+def momentum(x: np.ndarray, u: np.ndarray, p: np.ndarray, share: Any, nu: Any, gamma: Any) -> Any:
     """N(u) + (ν S + γ D) u + Gᵀp but for N's boundary term, and the CFL number of a unit step.
 
     N is ½((u·∇)u, v) − ½((u·∇)v, u) + ½(∇·u, u·v̄ − ū·v), which vanishes for v = u under any rule.
@@ -19,6 +23,7 @@ def momentum(x: np.ndarray, u: np.ndarray, p: np.ndarray, nu: Any, gamma: Any) -
     """
     _, weights, derivatives, corners = lobatto_rule(x.shape[1])
     terms, divergence, rate = np.zeros_like(u), np.zeros(len(u), object), 0.0
+    gamma *= share.item()
     pressures = _divergence_table(x.shape[1])
     for a, weight in enumerate(weights):
         cofactors, volume = _geometry(x, a)
@@ -35,10 +40,10 @@ def momentum(x: np.ndarray, u: np.ndarray, p: np.ndarray, nu: Any, gamma: Any) -
     return terms, 2 * rate
 
 
-def viscous(x: np.ndarray, u: np.ndarray, nu: Any, gamma: Any) -> Any:
+def viscous(x: np.ndarray, u: np.ndarray, share: Any, nu: Any, gamma: Any) -> Any:
     """(ν S + γ D) u."""
     _, weights, derivatives, _ = lobatto_rule(x.shape[1])
-    terms = np.zeros_like(u)
+    terms, gamma = np.zeros_like(u), gamma * share.item()
     for a, weight in enumerate(weights):
         cofactors, volume = _geometry(x, a)
         flux = _viscous_flux(cofactors, derivatives[:, a] @ u, nu, gamma, float(weight) / volume)
@@ -54,8 +59,8 @@ def divergence(x: np.ndarray, u: np.ndarray) -> Any:
 
 def gradient(x: np.ndarray, p: np.ndarray) -> Any:
     """Gᵀp."""
-    table = _divergence_table(x.shape[1])
-    return np.array([(table[:, a] @ p[:, 0]) @ _geometry(x, a)[0] for a in range(len(x))]), None
+    table = _divergence_table(x.shape[1]).swapaxes(0, 1)
+    return np.array([(row @ p[:, 0]) @ _geometry(x, a)[0] for a, row in enumerate(table)]), None
 
 
 def _divergence_table(dimension: int) -> np.ndarray:
@@ -67,7 +72,14 @@ def _divergence_table(dimension: int) -> np.ndarray:
 
 def _geometry(x: np.ndarray, node: int) -> tuple[np.ndarray, Any]:
     """J ∂ξ_k/∂x_j as (k, j), and the Jacobian's determinant J."""
-    tangents = lobatto_rule(x.shape[1]).derivatives[:, node] @ x
+    points, _, derivatives, _ = lobatto_rule(x.shape[1])
+    if len(x) == len(PRISM):  # its zeros spare half of all the products
+        below = (points == points[node] * (1, 1, 0)).all(1).argmax()
+        tangents = np.zeros((3, 3), object)
+        tangents[:2, :2] = derivatives[:2, below, PRISM[:-1]] @ x[:-1, :2]
+        tangents[2, 2] = x[-1, 2] - x[0, 2]
+    else:
+        tangents = derivatives[:, node] @ x
     if len(tangents) == 2:
         cofactors = tangents[::-1, ::-1] * np.array([[1, -1], [-1, 1]])
     else:

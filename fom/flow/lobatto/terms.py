@@ -11,9 +11,8 @@ from fom.backend.libraries import dolfinx
 from fom.flow.boundaries import find_nodes
 from fom.flow.constraints import Constraints
 from fom.flow.lobatto import kernels
+from fom.flow.lobatto.cells import Cells, orient_cells
 from fom.flow.operators import Operators
-from fom.spaces.cell_maps import compute_jacobians
-from fom.spaces.lobatto import lobatto_rule
 
 
 class Terms:
@@ -26,10 +25,11 @@ class Terms:
     def __init__(self, operators: Operators, constraints: Constraints, damp_backflow: bool) -> None:
         self._operators, self._constraints = operators, constraints
         V, self._dimension = operators.velocity.V, operators.dimension
-        nodes, vertices = _oriented_cells(V, operators.pressure.V)
-        self._x = nodes, V.tabulate_dof_coordinates()[:, : self._dimension].copy()
-        self._u, self._momentum = _Field(V, nodes), _Field(V, nodes)
-        self._p, self._continuity = (_Field(operators.pressure.V, vertices) for _ in range(2))
+        self._cells = orient_cells(V, operators.pressure.V)
+        self._x = V.tabulate_dof_coordinates()[:, : self._dimension].copy()
+        self._shares = operators.grad_div_shares[:, None]
+        self._u, self._momentum = _Field(V), _Field(V)
+        self._p, self._continuity = (_Field(operators.pressure.V) for _ in range(2))
         self.mass = operators.mass_diagonal
         self._inverse_mass = 1 / constraints.mean_over_images(self.mass)
 
@@ -68,13 +68,48 @@ class Terms:
         load *= self._inverse_mass
         return load
 
+    def stiff_part(self, nu: float, gamma: float, least: float) -> tuple[Any, Callable[..., Any]]:
+        """M⁻¹(ν S + γ D) of the cells whose own rate passes `least`, on admissible velocities.
+
+        Gives the unknowns that those cells touch, and the product on these alone.
+        """
+        is_stiff = (nu + gamma * self._shares[:, 0]) * self._cells.stiffness > least
+        cells, marks = Cells(*(each[is_stiff] for each in self._cells)), self._momentum
+        marks.vector.array[:] = 0
+        marks.vector.array.reshape(-1, self._dimension)[cells.nodes] = 1
+        marks.vector.scatter_reverse(dolfinx.la.InsertMode.add)
+        touched: Any = np.flatnonzero(self._constraints.mean_over_images(marks.own))
+        touched = slice(None) if 2 * len(touched) > len(marks.own) else touched
+        inverse_mass = self._inverse_mass[touched]
+
+        def product(u: np.ndarray) -> np.ndarray:
+            inputs = (self._u.holding(u, touched),)
+            load = self._run(kernels.viscous, inputs, self._momentum, nu, gamma, cells=cells)[0]
+            self._constraints.keep_free(load)
+            load = load[touched]
+            load *= inverse_mass
+            return load
+
+        return touched, product
+
     def _run(
-        self, kernel: Callable[..., Any], inputs: tuple, output: "_Field", *constants: float
+        self,
+        kernel: Callable[..., Any],
+        inputs: tuple,
+        output: "_Field",
+        *constants: float,
+        cells: Cells | None = None,
     ) -> tuple[np.ndarray, float]:
-        shapes = self._u.shape, *(field.shape for field in inputs)
-        output.vector.array[:] = 0
-        fields = [self._x, *((field.cells, field.vector.array) for field in (*inputs, output))]
-        peak = _compiled(kernel, shapes, len(constants), output.shape)(fields, *constants)
+        cells = cells or self._cells
+        fields = [(cells.outline, self._x)]
+        fields += [
+            (cells.nodes if f.width > 1 else cells.vertices, f.by_node) for f in (*inputs, output)
+        ]
+        if constants:  # ν and γ
+            fields.insert(-1, (cells.number, self._shares))
+        *shapes, last = ((indices.shape[1], values.shape[1]) for indices, values in fields)
+        output.by_node[:] = 0
+        peak = _compiled(kernel, tuple(shapes), len(constants), last)(fields, *constants)
         output.vector.scatter_reverse(dolfinx.la.InsertMode.add)
         return output.own, peak
 
@@ -83,29 +118,15 @@ _compiled = cache(CellLoop)
 
 
 class _Field:
-    """A vector with ghosts, and where each cell finds its values in it."""
+    """A vector with ghosts."""
 
-    def __init__(self, V: Any, cells: np.ndarray) -> None:
-        self.cells, self.shape = cells, (cells.shape[1], V.dofmap.bs)
-        self.vector = dolfinx.la.vector(V.dofmap.index_map, V.dofmap.bs)
-        self.own = self.vector.array[: V.dofmap.index_map.size_local * V.dofmap.bs]
+    def __init__(self, V: Any) -> None:
+        self.width = V.dofmap.bs
+        self.vector = dolfinx.la.vector(V.dofmap.index_map, self.width)
+        self.by_node = self.vector.array.reshape(-1, self.width)
+        self.own = self.vector.array[: V.dofmap.index_map.size_local * self.width]
 
-    def holding(self, own: np.ndarray) -> "_Field":
-        self.own[:] = own
+    def holding(self, values: np.ndarray, where: Any = slice(None)) -> "_Field":
+        self.own[where] = values
         self.vector.scatter_forward()
         return self
-
-
-def _oriented_cells(V: Any, Q: Any) -> tuple[np.ndarray, np.ndarray]:
-    """The velocity and pressure nodes of this rank's cells, mirrored where J is negative."""
-    dimension = V.mesh.topology.dim
-    cells, points = (
-        slice(V.mesh.topology.index_map(dimension).size_local),
-        lobatto_rule(dimension)[0],
-    )
-    is_mirrored = np.linalg.det(compute_jacobians(V.mesh, cells, points[-1:])) < 0
-    images = np.column_stack([1 - points[:, 0], points[:, 1:]])
-    mirror = np.abs(images[:, None] - points).sum(2).argmin(1)
-    lists = V.dofmap.list[cells], Q.dofmap.list[cells]
-    nodes, vertices = (np.where(is_mirrored, n[:, mirror[: n.shape[1]]], n) for n in lists)
-    return np.ascontiguousarray(nodes, np.int32), np.ascontiguousarray(vertices, np.int32)

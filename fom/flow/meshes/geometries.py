@@ -11,6 +11,7 @@ from itertools import pairwise, product
 
 import gmsh
 import numpy as np
+from scipy.spatial import KDTree
 
 from fom.errors import InputError
 from fom.flow.meshes.gmsh_model import extract_mesh, gmsh_session
@@ -22,7 +23,7 @@ _RING = 0.1  # half the side of the square that the ring of blocks round the cyl
 _RING_GROWTH = 6.0  # thickness of the ring's outermost cells over that of its innermost
 _WALL_GROWTH = 2.5  # the same between the ring and the channel's walls
 _SPAN_CLUSTERING = 0.5  # 0 spaces the layers along the axis evenly, 1 as Chebyshev points
-_LAYER_WIDTH = 1.5  # along an open cylinder, over the size of the cells on the ring's square
+_LAYER_WIDTH = 0.8  # along an open cylinder, over the size of the cells on the ring's square
 
 Point = tuple[float, float]
 
@@ -161,7 +162,11 @@ def create_open_cylinder(
         for low, high in span:
             layers = max(2, round((high - low) / (_LAYER_WIDTH * size)))
             blocks.extrude(high - low, np.linspace(0, 1, layers + 1)[1:])
-        return _generate(len(extent), 2, name)
+        mesh = _generate(len(extent), 2, name)
+    if span:  # Gmsh places each layer's nodes on the curved wall anew, to 1e-9
+        base = mesh.points[np.isclose(mesh.points[:, 2], span[0][0], 0, 1e-6 * size), :2]
+        mesh.points[:, :2] = base[KDTree(base).query(mesh.points[:, :2])[1]]
+    return mesh
 
 
 def _side_of(cells: int) -> int:

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import adrom
 import rom
 from fom.backend.libraries import MPI
 from fom.errors import InputError
@@ -137,9 +138,14 @@ def test_the_scheme_keeps_its_order_in_time(scheme, order, nu):
     assert np.log2(coarse / fine) > order - 0.3
 
 
-@pytest.mark.parametrize("stiffness", [0.29, 1.0, 3.0, 7.9])
-def test_a_split_step_is_stable_and_gives_the_forces_of_a_coupled_one(stiffness, monkeypatch):
+@pytest.mark.parametrize(
+    ("stiffness", "grad_div"), [(0.29, 0), (1.0, 0), (3.5, 0), (7.9, 0), (3.5, 3.0), (19.9, 3.0)]
+)
+def test_a_split_step_is_stable_and_gives_the_forces_of_a_coupled_one(
+    stiffness, grad_div, monkeypatch
+):
     flow = built_in("dfg-2d-1", scheme="bdf3", cells=8, quadrature="lobatto", nu=0.1)
+    flow = replace(flow, grad_div=grad_div)
     dt = stiffness * 11 / 6 / discretise(flow).viscous_rate
     inlet = replace(flow.boundaries["inlet"], amplitude=f"sin(t / {300 * dt})^3")
     flow = replace(flow, boundaries=flow.boundaries | {"inlet": inlet})
@@ -153,12 +159,15 @@ def test_a_split_step_is_stable_and_gives_the_forces_of_a_coupled_one(stiffness,
 
 
 @settings(derandomize=True, max_examples=40, deadline=None)
-@given(st.floats(0.31, 50))
-def test_the_viscous_polynomial_is_exact_for_smooth_fields_and_damps_the_rest(stiffness):
+@given(st.floats(0.01, 100))
+def test_the_viscous_polynomial_is_exact_for_smooth_fields_and_keeps_bdf3_stable(stiffness):
     values = 1 + np.linspace(0, stiffness, 200)
     solved = chebyshev(lambda x: values * x, np.ones(200), *implicit_interval(stiffness))
     left = 1 - values * solved
-    assert abs(left[0]) < 1e-12 and np.abs(left).max() < 1 / 7
+    assert abs(left[0]) < 1e-12
+    history, extrapolation = np.array([18, -9, 2]) / 11, np.array([3, -3, 1])
+    for weight, rest in zip(solved[1:], left[1:], strict=True):
+        assert np.abs(np.roots([1, *-(weight * history + rest * extrapolation)])).max() < 1
 
 
 def test_a_lift_has_the_data_no_divergence_and_less_shear_than_potential_flow():
@@ -183,3 +192,44 @@ def test_auto_takes_the_rule_for_unsteady_hexahedra_alone():
         discretise(replace(flow, cell_shape="simplex", quadrature="lobatto"))
     with pytest.raises(InputError, match="unsteady"):
         replace(flow, scheme="steady", quadrature="lobatto")
+
+
+def test_the_galerkin_rom_at_full_rank_gives_the_dns_back(tmp_path):
+    case = adrom.load_case("cylinder-1000")
+    inlet = moving(1, 0, 0, amplitude="1 + sin(3 * t) / 5")
+    flow = replace(FLOWS["wake"], boundaries=case.flow.boundaries | {"inlet": inlet}, nu=0.02)
+    schedule = {"dt": 0.0025, "t_end": 0.5, "snapshot_start": 0.1, "snapshots": 41}
+    adrom.run_dns(replace(case, flow=flow), tmp_path, **schedule)
+    adrom.run_pod(tmp_path, 14)
+    summary = adrom.run_rom(tmp_path, "g", 14, dt=0.0025).summary
+    assert summary["relative_error"] < 1e-5
+    for name in "drag", "lift":
+        assert summary[name] == pytest.approx(summary["dns"][name], rel=1e-4)
+
+
+def test_runs_of_different_rules_share_no_basis(tmp_path):
+    case, schedule = adrom.load_case("taylor-green"), {"cells": 2, "t_end": 0.2, "snapshots": 3}
+    adrom.run_dns(case, tmp_path / "fast", **schedule)
+    exact = replace(case, flow=replace(case.flow, quadrature="exact"))
+    adrom.run_dns(exact, tmp_path / "exact", **schedule)
+    with pytest.raises(InputError, match='quadrature = "exact"'):
+        adrom.run_pod(tmp_path / "fast", 2, pool=[tmp_path / "exact"])
+
+
+def test_a_run_whose_record_names_no_rule_goes_on_with_the_exact_one(tmp_path):
+    case = adrom.load_case("taylor-green")
+    exact = replace(case, flow=replace(case.flow, quadrature="exact"))
+    adrom.run_dns(exact, tmp_path / "whole", cells=2, t_end=0.4, snapshots=5)
+    adrom.run_dns(exact, tmp_path / "old", cells=2, t_end=0.2, snapshots=3)
+    record = (old := adrom.RunFolder(tmp_path / "old")).record
+    for table in record["case"], record["first"]["case"]:
+        del table["flow"]["quadrature"]
+    old.update(case=record["case"], first=record["first"])
+    adrom.run_dns(case, tmp_path / "old", resume=True, t_end=0.4)
+    assert_close(*(adrom.RunFolder(tmp_path / n).store.snapshots()[:, :] for n in ("old", "whole")))
+
+
+@pytest.mark.parametrize("extent", [(), ((-1, 9), (-5, 5)), ((-5, 9),), ((-5, 9), (-5, 5), (1, 0))])
+def test_an_open_cylinder_refuses_an_extent_that_cannot_hold_it(extent):
+    with pytest.raises(InputError, match="extent"):
+        replace(FLOWS["wake"], extent=extent)

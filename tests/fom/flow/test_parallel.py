@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from adrom import RunFolder, run_dns
+from adrom import RunFolder, load_reduction, run_dns, run_pod
 from tests.support import run_adrom, run_python
 
 CASE = """
@@ -80,3 +80,23 @@ def test_a_misspelt_boundary_is_reported_once(tmp_path):
     done = run_adrom("dns", case, "--out", tmp_path / "run", ranks=2, status=2)
     assert done.stderr.count("did you mean 'cylinder'") == 1
     assert "Traceback" not in done.stderr
+
+
+@pytest.mark.parametrize("solver", ["", '[flow.solver]\nmethod = "iterative"\ntolerance = 1e-12'])
+def test_the_fast_path_gives_one_run_and_one_rom_on_any_ranks(tmp_path, solver):
+    text = run_adrom("cases", "cylinder-1000").stdout
+    case = tmp_path / "case.toml"
+    case.write_text(text.replace("[flow]", '[flow]\nquadrature = "lobatto"') + solver)
+    run_dns(
+        case, tmp_path / "serial", cells=8, dt=0.02, t_end=0.24, snapshot_start=0.0, snapshots=5
+    )
+    flags = "--cells", 8, "--dt", 0.02, "--t-end", 0.12, "--snapshot-start", 0, "--snapshots", 3
+    run_adrom("dns", case, "--out", tmp_path / "split", *flags, ranks=2)
+    run_dns(case, tmp_path / "split", resume=True, t_end=0.24)
+    assert_same_run(tmp_path / "split", tmp_path / "serial")
+
+    run_adrom("pod", tmp_path / "split", "--modes", 3, ranks=2)
+    found, expected = load_reduction(tmp_path / "split"), run_pod(tmp_path / "serial", 3)
+    for name in "convection", "stiffness", "load":
+        ours, theirs = (getattr(each.operators, name) for each in (found, expected))
+        np.testing.assert_allclose(ours, theirs, atol=1e-6 * np.abs(theirs).max())
