@@ -38,7 +38,7 @@ class RomSettings:
     mu: float | None = None
     noise: float = 0.0
     seed: int = 0
-    objective: Literal["trajectory", "statistics"] = "trajectory"
+    objective: Literal["trajectory", "statistics", "modal-statistics"] = "trajectory"
 
     def __post_init__(self) -> None:
         given = {"modes": self.modes, "dt": self.dt, "delta": self.delta, "mu": self.mu}

@@ -87,7 +87,7 @@ def ranking_notes(summary: dict[str, Any]) -> list[str]:
     """What tuning found of single models, and which it left out."""
     notes = [text for entry in summary["models"] for text in entry["warnings"]]
     scores = [entry["training_error"] or math.inf for entry in summary["models"]]
-    if summary["objective"] == "statistics" and scores[0] > 1.000001 * min(scores):
+    if summary["objective"] != "trajectory" and scores[0] > 1.000001 * min(scores):
         notes.insert(
             0, "the first is the simplest model within the sampling noise of the best score"
         )

@@ -22,6 +22,8 @@ from rom.tuning.compression import require_form
 from rom.tuning.error_against_dns import SCORES, score
 from rom.tuning.trust import held_out_warnings, score_warnings
 
+_FILTERED = 2e8  # unknowns times snapshots
+
 logger = logging.getLogger("adrom")
 
 
@@ -195,11 +197,21 @@ def _errors(
     elif model.parameters.get("filter") == "differential" and not np.array_equal(
         model.encode, np.eye(model.modes)
     ):
-        filtered = filtered_reference(run, reduction, model.parameters["delta"])
-        errors["error_filtered"] = score(times, trajectory.states, filtered.truncated(model.modes))[
-            "error"
-        ]
+        if _can_filter_soon(run, reduction):
+            filtered = filtered_reference(run, reduction, model.parameters["delta"])
+            errors["error_filtered"] = score(
+                times, trajectory.states, filtered.truncated(model.modes)
+            )["error"]
+        else:
+            logger.info("Filtering this DNS would take hours, so there is no error_filtered.")
     return errors
+
+
+def _can_filter_soon(run: RunFolder, reduction: Reduction) -> bool:
+    """The fast path's DNS needs no Stokes solve, and the filter needs one for each snapshot."""
+    if not (run.store.has_mesh and run.store.open_space().attributes.get("lobatto")):
+        return True
+    return run.record.get("dns", {}).get("dofs", 0) * len(reduction.reference.times) <= _FILTERED
 
 
 def _forces(run: RunFolder, reduction: Reduction, trajectory: rom.Trajectory) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from rom.basis.weights import time_mean, time_spread, time_weights
 
 # A ROM can drift long after its training window, and running it on needs no data.
 STATISTICS_WINDOWS = 6
-OBJECTIVES = "trajectory", "statistics"
+OBJECTIVES = "trajectory", "statistics", "modal-statistics"
 _FORECAST_WEIGHT = 0.5
 
 
@@ -64,13 +64,21 @@ def forecast_error(reference: Reference, forecasts: Sequence[tuple[slice, np.nda
     return float(np.sqrt(np.mean(squares)) / reference.spread) if reference.spread else 0.0
 
 
+def on_modes(reference: Reference) -> Reference:
+    """The projection alone, which is what "modal-statistics" aims at.
+
+    In turbulence the modes miss much of the energy. A model that makes up for that has the wrong
+    amplitudes, stresses and forces.
+    """
+    return replace(reference, remainders=0 * reference.remainders)
+
+
 def sampling_noise(reference: Reference) -> float:
     """The error of a run's own statistics: half of the mismatch between its two halves."""
     middle = len(reference.times) // 2
     if middle < 2:
         return 0.0
-    resolved = replace(reference, remainders=0 * reference.remainders)
-    first, second = resolved.at(slice(middle)), reference.coefficients[-middle:]
+    first, second = on_modes(reference).at(slice(middle)), reference.coefficients[-middle:]
     return float(np.hypot(statistics_error(first, second), spectrum_error(first, second)) / 2)
 
 

@@ -58,7 +58,7 @@ def tune(name: str, training: Training, **fixed: Any) -> Tuned:
         if closure.is_learned and "refine" in closure.arguments.keys() - fixed.keys():
             trials = _with_best_refined(name, training, trials)
     ordered = sorted(trials, key=lambda trial: _rounded(trial[1]))
-    if "data" in closure.arguments and training.objective == "statistics":
+    if "data" in closure.arguments and training.objective != "trajectory":
         ordered = _with_own_statistics(name, training, ordered)
     if closure.is_learned:
         ordered = _lasting_first(name, training, ordered)

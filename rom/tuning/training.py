@@ -20,6 +20,7 @@ from rom.tuning.objectives import (
     OBJECTIVES,
     STATISTICS_WINDOWS,
     chaos_error,
+    on_modes,
     repeated,
     sampling_noise,
 )
@@ -160,7 +161,7 @@ class Training:
 
     def _simulate(self, model: Model, run: Reference, windows: int = 1) -> Simulation:
         # Time-dependent data makes the statistics depend on the window.
-        if self.objective == "statistics" and self.operators.amplitudes.count == 0:
+        if self.objective != "trajectory" and self.operators.amplitudes.count == 0:
             windows = STATISTICS_WINDOWS
         model, key = model.for_run(run), (run, windows, model.modes)
         if key not in self._checked:
@@ -189,6 +190,7 @@ class Training:
                 wholes[index] = whole
             else:
                 forecasts = list(zip(parts, results[folds:], strict=True))
+                run = on_modes(run) if self.objective == "modal-statistics" else run
                 squares[index] = chaos_error(run, whole, forecasts) ** 2
         if wholes:  # `run.error` of all at once
             misses = np.array(list(wholes.values()))

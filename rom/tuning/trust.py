@@ -43,12 +43,15 @@ def score_warnings(
             f"'{name}' is {verdict} than the training mean {where}: its relative error is "
             f"{relative:.3g}, where the mean's is 1. {cure}"
         )
-    if objective == "statistics" and scores["dns_energy"] > 0:
-        ratio = scores["energy"] / scores["dns_energy"]
+    whose, energy = "DNS", scores["dns_energy"] if objective != "trajectory" else 0.0
+    if objective == "modal-statistics":
+        whose, energy = "projection", energy - scores["projection_error"] ** 2 / 2
+    if energy > 0:
+        ratio = scores["energy"] / energy
         if ratio > _ENERGY_FACTOR or ratio < 1 / _ENERGY_FACTOR:
             yield (
-                f"'{name}' has {ratio:.3g} times the DNS's fluctuation energy {where}. Try the "
-                "other models with `adrom compare`, or more modes"
+                f"'{name}' has {ratio:.3g} times the {whose}'s fluctuation energy {where}. Try "
+                "the other models with `adrom compare`, or more modes"
             )
 
 

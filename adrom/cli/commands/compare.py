@@ -23,7 +23,7 @@ def add_flags(command: argparse.ArgumentParser) -> None:
     add_modes(command)
     add("--against", metavar="DIR2", help="score on this run, at its own nu and initial state")
     add("--models", type=lambda text: text.split(","), metavar="A,B", help="these closures alone")
-    add("--objective", help="trajectory or statistics (default: the case's)")
+    add("--objective", help="trajectory, statistics or modal-statistics (default: the case's)")
     add_stepping(command)
     add_closures(command)
 
