@@ -22,6 +22,7 @@ class Finding(Protocol):
     text: Sequence[str]
     rows: Table
     plots: Sequence[Plot]
+    results: Mapping[str, Any]
 
     def save(self, folder: Path) -> None: ...
 

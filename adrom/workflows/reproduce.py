@@ -28,32 +28,37 @@ def reproduce(
     """Compute the paper's tables and figures, and the studies of its open questions, in `out`.
 
     Args:
-        parts: Names of studies; by default all. They join the parts that `out` holds from the
-            same settings, and reuse its DNS.
+        parts: Names of studies; by default all but "wake-3d". They join the parts that `out` holds
+            from the same settings, and reuse its DNS.
         members: Of each Burgers ensemble.
         overwrite: Replace the reproduction in `out`.
 
     Returns:
         The path of the "report", "seed", "members", "parts", "seconds", and "findings": for each
         its "title", "text", "name", "rows" and "cells", and how many published values are "inside"
-        their range, of those "compared".
+        their range, of those "compared". The part "wake-3d" adds "wake_3d".
     """
     from adrom.report.study_folder import PAGE, StudyFolder
 
     start, path = time.perf_counter(), Path(out)
     study = _load_studies().Reproduction(out, seed, members)
-    chosen = _in_order(parts, list(study.tables))
+    chosen = _in_order(study.usual if parts is None else parts, list(study.tables))
     if world().size > 1:
         raise InputError("the paper is reproduced by one process, on all its cores: drop mpiexec")
     StudyFolder(path, study, overwrite).require_free(chosen)  # before the lock leaves a file there
     findings = []
+    results: dict[str, Any] = {}
     with RunFolder(path).locked():
         folder = StudyFolder(path, study, overwrite)
         if overwrite:
             folder.clear()
         for count, part in enumerate(chosen, 1):
             logger.info(f"Part {count} of {len(chosen)}: {part}")
-            findings += [finding.summary() for finding in folder.add(part)]
+            for finding in folder.add(part):
+                findings.append(finding.summary())
+                for key, value in finding.results.items():
+                    kept = results.setdefault(part.replace("-", "_"), {})
+                    kept[key] = kept[key] + value if key in kept else value
         folder.write_page()
     return {
         "report": str(path / PAGE),
@@ -62,6 +67,7 @@ def reproduce(
         "parts": chosen,
         "seconds": time.perf_counter() - start,
         "findings": findings,
+        **results,
     }
 
 
@@ -73,8 +79,8 @@ def _load_studies() -> Any:
     raise InputError("the paper's studies are not installed. Run `pip install .` in adrom's clone")
 
 
-def _in_order(parts: Sequence[str] | None, known: list[str]) -> list[str]:
-    names = known if parts is None else [parts] if isinstance(parts, str) else list(parts)
+def _in_order(parts: Sequence[str], known: list[str]) -> list[str]:
+    names = [parts] if isinstance(parts, str) else list(parts)
     if not names:
         raise InputError(f"no part is named. Choose from {', '.join(known)}")
     for name in names:

@@ -7,7 +7,20 @@ import tempfile
 from pathlib import Path
 
 _TRAINED = "predict-re"
-PARTS = ("stepper", "pod", "burgers", "flow", "ranks", "streaming", "importing", "growth", _TRAINED)
+PARTS = (
+    "stepper",
+    "pod",
+    "burgers",
+    "flow",
+    "against-ngsolve",
+    "flow-3d",
+    "ranks",
+    "taylor-green",
+    "streaming",
+    "importing",
+    "growth",
+    _TRAINED,
+)
 
 
 def main() -> None:

@@ -16,25 +16,25 @@ from experiments.benchmarks.measure import (
     require_agreement,
 )
 
-_CELLS, _DT, _STEPS, _MODES, _REPEATS = 40, 6.25e-4, 40, 20, 3
+_CELLS, _DT, _STEPS, _SNAPSHOTS, _MODES, _REPEATS = 40, 6.25e-4, 400, 41, 20, 3
 
 
 def measure(folder: Path) -> Iterator[Row]:
     def dns(ranks: int) -> dict:
-        flags = ["--cells", _CELLS, "--dt", _DT, "--t-end", _STEPS * _DT, "--snapshots", _STEPS + 1]
+        flags = ["--cells", _CELLS, "--dt", _DT, "--t-end", _STEPS * _DT, "--snapshots", _SNAPSHOTS]
         flags += ["--snapshot-start", 0, "--out", folder, "--overwrite"]
         return adrom_json("dns", "cylinder-3d", *flags, ranks=ranks)
 
     def pod(ranks: int) -> dict:
         return adrom_json("pod", folder, "--modes", _MODES, ranks=ranks)
 
-    yield _row("3D DNS, {dofs:,} unknowns, two ranks", dns, "drag", 1e-5)
-    yield _row("Its POD and projection, two ranks", pod, "eigenvalues", 1e-8)
+    yield _row("3D DNS, {dofs:,} unknowns, two ranks", dns, "drag", 1e-5, 1.7)
+    yield _row("Its POD and projection, two ranks", pod, "eigenvalues", 1e-8, 1.6)
     yield _bandwidth()
 
 
 def _bandwidth() -> Row:
-    """Sparse products wait on memory, so this holds back the rows above."""
+    """Sums of whole vectors wait on memory, so this holds back the rows above."""
     vectors = itertools.cycle([np.ones(50_000_000) for _ in range(2)])
 
     def read() -> float:
@@ -45,10 +45,12 @@ def _bandwidth() -> Row:
     return Row("The machine's memory bandwidth, two cores", detail, one / two, "× one core's")
 
 
-def _row(work: str, run: Callable[[int], dict], answer: str, tolerance: float) -> Row:
+def _row(
+    work: str, run: Callable[[int], dict], answer: str, tolerance: float, target: float
+) -> Row:
     pairs = [(run(1), run(2)) for _ in range(_REPEATS)]
     for alone, paired in pairs:
         require_agreement(f"{answer} on two ranks", paired[answer], alone[answer], tolerance)
     one, two = (median(pair[side]["seconds"] for pair in pairs) for side in (0, 1))
     detail = f"{duration(one)} on one, {duration(two)} on two"
-    return Row(work.format(**pairs[0][0]), detail, one / two, "× one rank's speed", 1.6)
+    return Row(work.format(**pairs[0][0]), detail, one / two, "× one rank's speed", target)

@@ -28,6 +28,7 @@ class Finding:
         name: The stem of the files of its table, if it has any.
         cells: The table as CSV holds it.
         rows: The table as the page and LaTeX show it.
+        results: For the JSON, under the part's name. The lists of a part's findings are joined.
     """
 
     title: str
@@ -36,6 +37,7 @@ class Finding:
     cells: Sequence[Cell] = ()
     rows: Table = field(default_factory=list)
     plots: Sequence[Plot] = ()
+    results: dict[str, Any] = field(default_factory=dict)
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write the table in `folder`, and the plots in its figures/."""

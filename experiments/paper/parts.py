@@ -12,4 +12,6 @@ PARTS = {
     "commutation": ("commutation",),
     "functionals": ("functionals-sines", "functionals-burgers"),
     "choice": ("choice-sines", "choice-burgers"),
+    "wake-3d": ("wake-3d-dns", "wake-3d-r6", "wake-3d-r16", "wake-3d-r32"),
 }
+USUAL = [part for part in PARTS if part != "wake-3d"]  # which takes longer than all the others

@@ -5,14 +5,14 @@ from os import PathLike
 
 from experiments.paper import burgers, published, sines
 from experiments.paper.findings import Finding
-from experiments.paper.parts import PARTS
+from experiments.paper.parts import PARTS, USUAL
 from experiments.paper.setting import DNS_FOLDER, Setting
 
 
 class Reproduction:
     """The paper's parts for one folder, seed and size of ensemble."""
 
-    title, run = "The paper, recomputed", DNS_FOLDER
+    title, run, usual = "The paper, recomputed", DNS_FOLDER, USUAL
 
     def __init__(self, out: str | PathLike[str], seed: int, members: int) -> None:
         self._setting = Setting(out, seed, members)
@@ -29,4 +29,5 @@ class Reproduction:
         )
 
     def compute(self, part: str) -> list[Finding]:
-        return importlib.import_module(f"experiments.paper.studies.{part}").study(self._setting)
+        name = f"experiments.paper.studies.{part.replace('-', '_')}"
+        return importlib.import_module(name).study(self._setting)

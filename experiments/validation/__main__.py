@@ -19,6 +19,8 @@ from experiments.validation import (
     scaling,
     shedding,
     stability,
+    taylor_green,
+    wake_3d,
 )
 from fom import SolverError
 
@@ -31,6 +33,7 @@ PARTS = {
     "own-mesh": shedding.check_own_mesh,
     "step-control": stability.check_step_control,
     "energy": stability.check_energy,
+    "taylor-green": taylor_green.check_taylor_green,
     "periodic": periodic.check_periodic,
     "cavity": cavity.check_cavity,
     "backflow": backflow.check_backflow,
@@ -38,6 +41,7 @@ PARTS = {
     "rom-burgers": closures.check_burgers,
     "rom-shedding": closures.check_shedding,
     "rom-wake": closures.check_wake,
+    "rom-wake-3d": wake_3d.check_wake_3d,
     "rom-openfoam": learning.check_openfoam,
     "rom-piv": learning.check_piv,
     "predict-re": prediction.check_reynolds_number,

@@ -31,7 +31,8 @@ def summarise_series(
     starts = _period_starts(time, series["lift"], LEAST_AMPLITUDE * force)
     if len(starts):
         window = time >= starts[0]
-        summary["strouhal"] = forces.length / (forces.velocity * float(np.diff(starts).mean()))
+        period = float(np.ptp(starts) / _cycles(starts).sum())
+        summary["strouhal"] = forces.length / (forces.velocity * period)
     return summary | {f"{n}_max": _peak(time[window], series[n][window]) for n in ("drag", "lift")}
 
 
@@ -47,13 +48,22 @@ def _period_starts(time: np.ndarray, lift: np.ndarray, noise: float) -> np.ndarr
     outside = np.flatnonzero(np.abs(lift) > band)
     risen = outside[1:][(lift[outside[:-1]] < 0) & (lift[outside[1:]] > 0)]
     rising = np.flatnonzero((lift[:-1] <= 0) & (lift[1:] > 0))
-    k = rising[np.searchsorted(rising, risen) - 1][-PERIODS - 1 :]
+    k = rising[np.searchsorted(rising, risen) - 1]
     starts = time[k] - lift[k] * (time[k + 1] - time[k]) / (lift[k + 1] - lift[k])
     if len(starts) < 2 or time[-1] - starts[-1] >= 2 * np.diff(starts).max():
         return np.empty(0)
+    if _cycles(starts).max() > 1:  # the swings wax and wane, so a few periods say little
+        return starts
+    starts = starts[-PERIODS - 1 :]
     last_period = time >= time[-1] - np.median(np.diff(starts))
     has_died_away = np.ptp(lift[last_period]) < 0.25 * np.ptp(lift[time >= starts[0]])
     return np.empty(0) if has_died_away else starts
+
+
+def _cycles(starts: np.ndarray) -> np.ndarray:
+    """How many periods each gap holds: more than one where a swing was too weak to count."""
+    gaps = np.diff(starts)
+    return np.maximum(1, np.round(gaps / np.median(gaps)))
 
 
 def _peak(time: np.ndarray, values: np.ndarray) -> float:

@@ -1,7 +1,7 @@
 """The best parameters of each closure, and the closures in order."""
 
 import functools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -79,18 +79,20 @@ def rank_closures(
     training: Training,
     names: Iterable[str] | None = None,
     on_tuned: Callable[[int], object] = lambda count: None,
+    *,
+    fixed: Mapping[str, Mapping[str, Any]] | None = None,
 ) -> list[Tuned]:
     """Tune the named closures, or all that the data allows, best training score first.
 
     Of those that the sampling noise of the "statistics" objective cannot tell from the best, the
-    simplest goes first.
+    simplest goes first. `fixed` holds, by closure, parameters that are not to be searched.
     """
     tuned = []
     if names is None:
         data = training.operators, training.runs
         names = [name for name in closure_names() if not find_closure(name).obstacle(*data)]
     for name in names:
-        tuned.append(tune(name, training))
+        tuned.append(tune(name, training, **(fixed or {}).get(name, {})))
         on_tuned(len(tuned))
     ranking = sorted(tuned, key=lambda entry: _rounded(entry.score))
     if ranking and training.noise:

@@ -20,7 +20,7 @@ def add_flags(command: argparse.ArgumentParser) -> None:
         action="extend",
         metavar="A,B",
         help="these parts alone: exact, approximate, regularisations, errors, conditioning, "
-        "fields, timing, commutation, functionals, choice",
+        "fields, timing, commutation, functionals, choice; and wake-3d, which runs only if named",
     )
     add("--seed", type=int, default=0, help="of the noise and the modes' signs")
     add("--members", type=int, default=24, help="of each Burgers ensemble (default: 24)")

@@ -61,4 +61,4 @@ def test_a_users_files_in_a_reproduction_survive(tmp_path):
 
 
 def test_help_names_every_part():
-    assert set(PARTS) <= set(re.findall(r"\w+", run_adrom("reproduce", "--help").stdout))
+    assert set(PARTS) <= set(re.findall(r"[\w-]+", run_adrom("reproduce", "--help").stdout))

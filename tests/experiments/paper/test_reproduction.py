@@ -11,7 +11,7 @@ import pytest
 
 import adrom
 from experiments.paper import Setting
-from experiments.paper.parts import PARTS
+from experiments.paper.parts import PARTS, USUAL
 from experiments.paper.studies import errors, exact
 from tests.support import adrom_json
 
@@ -109,7 +109,7 @@ def test_on_equal_terms_ed_without_noise_is_the_g_rom_and_none_beats_the_project
 
 
 def test_every_file_is_there(folder):
-    for name in (stem for stems in PARTS.values() for stem in stems):
+    for name in (stem for part in USUAL for stem in PARTS[part]):
         assert read(folder, name)
         lines = (folder / f"{name}.tex").read_text(encoding="ascii").splitlines()
         assert len({line.count("&") for line in lines if line.endswith(r"\\")}) == 1

@@ -60,3 +60,11 @@ def test_uneven_times_and_a_tiny_unit_of_force_change_nothing():
     found = summarise_series({"time": time, "lift": lift, "drag": 3e-9 + lift / 9}, Forces("body"))
     assert found["strouhal"] == pytest.approx(1, rel=1e-5)
     assert found["lift_max"] == pytest.approx(1e-9, rel=1e-5, abs=0)
+
+
+@pytest.mark.parametrize("t_end", [400, 415, 437])
+def test_swings_that_wax_and_wane_keep_their_frequency(t_end):
+    time = np.arange(0, t_end, 0.05)
+    lift = (1.1 + np.sin(0.09 * time)) * np.sin(2 * np.pi * 0.21 * time)
+    series = {"time": time, "drag": np.ones_like(time), "lift": lift}
+    assert summarise_series(series, Forces("body"))["strouhal"] == pytest.approx(0.21, rel=2e-3)

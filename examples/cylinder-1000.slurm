@@ -1,0 +1,25 @@
+#!/bin/bash
+# The turbulent wake on a mesh three times as fine: sbatch examples/cylinder-1000.slurm
+#
+# About 21 million unknowns and 90,000 steps. Estimated from runs of up to 2.3 million unknowns,
+# not measured on a cluster: 100 core-hours, 60 GB of memory in all, and 240 GB of snapshots.
+# The pressure's 52 layers are shared out whole, so more ranks than that gain less.
+# Submit it again after a time-out: --resume continues from the last checkpoint.
+#
+#SBATCH --job-name=cylinder-1000
+#SBATCH --nodes=1
+#SBATCH --ntasks-per-node=52
+#SBATCH --exclusive
+#SBATCH --mem=0
+#SBATCH --time=08:00:00
+#SBATCH --signal=TERM@300
+
+set -euo pipefail
+# Load your cluster's DOLFINx 0.11 and MPI here, and activate the environment that holds adrom.
+export OMP_NUM_THREADS=1
+run="${SCRATCH:-$PWD}/cylinder-1000"
+
+srun adrom dns cylinder-1000 --out "$run" --resume --cells 132 --dt 0.005
+srun adrom pod "$run" --modes 32
+adrom compare "$run" --modes 32
+adrom report "$run"
