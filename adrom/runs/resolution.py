@@ -35,6 +35,8 @@ def ripple_warnings(run: RunFolder, share: float) -> list[str]:
         cure += " --dt auto"
     elif flow.mesh not in BUILT_IN_MESHES:
         cure = f"Try cells {factor:.1f} times smaller"
+    if flow and not flow.grad_div and run.store.open_space().attributes.get("lobatto"):
+        cure += ", or grad_div of a third of the speed times a cell's width"
     return [
         f"The mesh is too coarse for this flow: ripples at the scale of its cells measure "
         f"{share:.2g} of the velocity's variation, and the limit is {_TOO_COARSE}. {cure}"

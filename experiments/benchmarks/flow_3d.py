@@ -11,13 +11,13 @@ import numpy as np
 import adrom
 from experiments.benchmarks.measure import Row, adrom_with_peak, duration, require_agreement
 
-_CELLS, _FINE_CELLS, _MILLION_CELLS = 40, 80, 60
+_CELLS, _FINE_CELLS, _MILLION_CELLS = 40, 72, 64
 _END, _SNAPSHOTS, _MODES = 0.1, 41, 20  # the stream moves by one diameter
 
 
 def measure(folder: Path) -> Iterator[Row]:
     _run(folder / "fine", _FINE_CELLS, snapshots=2)
-    old = _run(folder / "old", _CELLS, convection="convective", quadrature="exact")
+    old = _run(folder / "old", _CELLS, convection="convective", quadrature="exact", grad_div=0.0)
     old_error = _force_error(folder / "old", folder / "fine")
     for cells in range(_CELLS, _FINE_CELLS, 4):
         new = _run(folder / str(cells), cells)

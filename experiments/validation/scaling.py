@@ -39,7 +39,7 @@ def _measure(cells: int, folder: Path) -> dict[str, float]:
     assert case.flow is not None and case.time is not None
     dt = case.time.largest_step * case.flow.cells / cells
     solver = replace(case.flow.solver, method="iterative")
-    case = replace(case, flow=replace(case.flow, cells=cells, solver=solver))
+    case = replace(case, flow=replace(case.flow, cells=cells, solver=solver, grad_div=0.0))
     result = run_dns(
         case, folder, fixed_step=True, dt=dt, t_end=_STEPS * dt, snapshot_start=0.0, snapshots=2
     )

@@ -82,9 +82,10 @@ class Wake:
     def save(self, path: str | PathLike[str]) -> None:
         plain = {each.name: getattr(self, each.name) for each in fields(self)[2:]}
         plain |= {name: plain[name].astype(np.float32) for name in ("shapes", "moments", "probe")}
+        plain |= self.arrays
         header: Any = json.dumps(self.record | {"format_version": _FORMAT_VERSION})
         with Path(path).open("wb") as file:
-            np.savez_compressed(file, record=header, **(plain | self.arrays))
+            np.savez_compressed(file, record=header, **plain)
 
 
 def load_wake(path: str | PathLike[str] = SHIPPED) -> Wake:

@@ -210,7 +210,7 @@ def test_the_galerkin_rom_at_full_rank_gives_the_dns_back(tmp_path):
 def test_runs_of_different_rules_share_no_basis(tmp_path):
     case, schedule = adrom.load_case("taylor-green"), {"cells": 2, "t_end": 0.2, "snapshots": 3}
     adrom.run_dns(case, tmp_path / "fast", **schedule)
-    exact = replace(case, flow=replace(case.flow, quadrature="exact"))
+    exact = replace(case, flow=replace(case.flow, quadrature="exact", grad_div_width=0.0))
     adrom.run_dns(exact, tmp_path / "exact", **schedule)
     with pytest.raises(InputError, match='quadrature = "exact"'):
         adrom.run_pod(tmp_path / "fast", 2, pool=[tmp_path / "exact"])
@@ -218,7 +218,8 @@ def test_runs_of_different_rules_share_no_basis(tmp_path):
 
 def test_a_run_whose_record_names_no_rule_goes_on_with_the_exact_one(tmp_path):
     case = adrom.load_case("taylor-green")
-    exact = replace(case, flow=replace(case.flow, quadrature="exact"))
+    case = replace(case, flow=replace(case.flow, grad_div_width=0.0))
+    exact = replace(case, flow=replace(case.flow, quadrature="exact", grad_div_width=0.0))
     adrom.run_dns(exact, tmp_path / "whole", cells=2, t_end=0.4, snapshots=5)
     adrom.run_dns(exact, tmp_path / "old", cells=2, t_end=0.2, snapshots=3)
     record = (old := adrom.RunFolder(tmp_path / "old")).record
