@@ -1,8 +1,8 @@
 #!/bin/bash
 # The turbulent wake on a mesh three times as fine: sbatch examples/cylinder-1000.slurm
 #
-# About 21 million unknowns and 90,000 steps. Estimated from runs of up to 2.3 million unknowns,
-# not measured on a cluster: 100 core-hours, 60 GB of memory in all, and 240 GB of snapshots.
+# About 21 million unknowns and 110,000 steps. Estimated from runs of up to 1.7 million unknowns,
+# not measured on a cluster: 200 core-hours, 35 GB of memory in all, and 240 GB of snapshots.
 # The pressure's 52 layers are shared out whole, so more ranks than that gain less.
 # Submit it again after a time-out: --resume continues from the last checkpoint.
 #

@@ -5,7 +5,9 @@ Every fit, score and run is computed anew. `python -m experiments.paper.wake.mod
 """
 
 import json
+import multiprocessing
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -81,10 +83,14 @@ def _training(wake: Wake, modes: int) -> rom.Training:
     return rom.Training(operators, [known], STEP, "rk4", "modal-statistics")
 
 
+def _best_parameters(modes: int) -> Parameters:
+    ranking = rom.rank_closures(_training(load_wake(), modes))
+    return {tuned.model.name: tuned.model.parameters for tuned in ranking}
+
+
 def _search() -> None:
-    wake = load_wake()
-    rankings = {r: rom.rank_closures(_training(wake, r)) for r in MODES}
-    found = {r: {t.model.name: t.model.parameters for t in each} for r, each in rankings.items()}
+    with ProcessPoolExecutor(len(MODES), multiprocessing.get_context("spawn")) as pool:
+        found = dict(zip(MODES, pool.map(_best_parameters, MODES), strict=True))
     _SEARCHED.write_text(json.dumps({"format_version": 1, "parameters": found}, indent=1) + "\n")
 
 

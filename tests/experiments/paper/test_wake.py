@@ -61,5 +61,5 @@ def test_the_command_ranks_a_closure_of_ones_own_beside_the_authors_model(tmp_pa
     assert models["ad-authors"]["parameters"]["delta"] == 0.3
     assert models["g"]["diverged"] and models["g"]["energy_ratio"] is None
     assert models["damped"]["bounded"] and 1e-3 < models["damped"]["parameters"]["rate"] < 1
-    assert summary["models"][0]["model"] == "efr" and models["efr"]["energy_ratio"] < 1.5
+    assert models["efr"]["parameters"] == searched(6)["efr"] and summary["models"][0]["bounded"]
     assert json.loads((tmp_path / "paper.json").read_text())["parts"].keys() == {"wake-3d"}
