@@ -57,6 +57,6 @@ def require_alike(run: RunFolder, other: RunFolder) -> None:
 def _weak_form(run: RunFolder) -> str:
     flow = run.case.flow
     form, gamma = (flow.convection, flow.grad_div) if flow else ("convective", 0.0)
-    rule = "lobatto" if run.physics.space.lobatto else "exact"
+    rule = "lobatto" if run.store.is_lobatto else "exact"
     width = f", grad_div_width = {flow.grad_div_width}" if flow and flow.grad_div_width else ""
     return f'convection = "{form}", grad_div = {float(gamma)}{width}, quadrature = "{rule}"'

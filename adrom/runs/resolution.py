@@ -35,7 +35,7 @@ def ripple_warnings(run: RunFolder, share: float) -> list[str]:
         cure += " --dt auto"
     elif flow.mesh not in BUILT_IN_MESHES:
         cure = f"Try cells {factor:.1f} times smaller"
-    if flow and not flow.grad_div and run.store.open_space().attributes.get("lobatto"):
+    if flow and not flow.grad_div and run.store.is_lobatto:
         cure += ", or grad_div of a third of the speed times a cell's width"
     return [
         f"The mesh is too coarse for this flow: ripples at the scale of its cells measure "

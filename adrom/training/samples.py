@@ -137,7 +137,7 @@ def require_same_equations(case: Case, run: RunFolder) -> None:
 
 def require_same_rule(physics: Physics, run: RunFolder) -> None:
     """Refuse a run of another quadrature than the one that the case has on its mesh."""
-    is_lobatto = bool(run.store.open_space().attributes.get("lobatto"))
+    is_lobatto = run.store.is_lobatto
     if is_lobatto != physics.space.lobatto:
         rule = "lobatto" if is_lobatto else "exact"
         raise InputError(

@@ -209,7 +209,7 @@ def _errors(
 
 def _can_filter_soon(run: RunFolder, reduction: Reduction) -> bool:
     """The fast path's DNS needs no Stokes solve, and the filter needs one for each snapshot."""
-    if not (run.store.has_mesh and run.store.open_space().attributes.get("lobatto")):
+    if not run.store.is_lobatto:
         return True
     return run.record.get("dns", {}).get("dofs", 0) * len(reduction.reference.times) <= _FILTERED
 

@@ -34,6 +34,11 @@ class Store:
     def has_mesh(self) -> bool:
         return not from_root(self.comm, (self.path / "mass.h5").exists)
 
+    @property
+    def is_lobatto(self) -> bool:
+        """Whether the snapshots are from the fast path. It loads no DOLFINx."""
+        return self.has_mesh and bool(self.open_space().attributes.get("lobatto"))
+
     def layout(self) -> list[Any]:
         """Equal for stores whose rows mean the same."""
         names = ["mesh", "space"] if self.has_mesh else ["mass"]
