@@ -3,6 +3,8 @@
 w is the scheme's sum of earlier velocities, and ũ and p̃ are extrapolated.
 """
 
+from typing import Any, Protocol
+
 import numpy as np
 
 from fom.flow.discretisation import Discretisation
@@ -13,7 +15,26 @@ _STIFFEST = 8.0  # τ λ of the viscosity, past which a pressure correction lags
 _STIFFEST_WITH_GRAD_DIV = 20.0  # grad-div holds it back far less
 
 
-def create_step(problem: Discretisation, tau: float) -> "CoupledStep | SplitStep":
+class Step(Protocol):
+    """One step of a given τ."""
+
+    passes: int  # how often it is repeated from its own result, to make it implicit to O(τ³)
+    solver: Any
+
+    def nearest(self, u: np.ndarray) -> np.ndarray:
+        """The divergence-free velocity with the data of t = 0, in the matrix's norm."""
+
+    def prepare(self, t: float, w: np.ndarray, u: np.ndarray, p: np.ndarray) -> float:
+        """Take w, ũ and p̃, which may be changed. Gives this rank's CFL number for a unit step."""
+
+    def solve(self) -> tuple[np.ndarray, np.ndarray]:
+        """The velocity and pressure of the prepared step."""
+
+    def measure(self, u: np.ndarray, p: np.ndarray) -> dict[str, float]:
+        """The series' values for the result of `solve`."""
+
+
+def create_step(problem: Discretisation, tau: float) -> Step:
     stiffness = tau * problem.viscous_rate if problem.is_lobatto else np.inf
     can_split = stiffness <= _STIFFEST or (
         stiffness <= _STIFFEST_WITH_GRAD_DIV
@@ -23,11 +44,7 @@ def create_step(problem: Discretisation, tau: float) -> "CoupledStep | SplitStep
 
 
 class CoupledStep:
-    """Velocity and pressure together, from assembled matrices.
-
-    Attributes:
-        passes: How often a step is repeated from its own result, to make it implicit to O(τ³).
-    """
+    """Velocity and pressure together, from assembled matrices."""
 
     passes = 2
 
@@ -37,13 +54,11 @@ class CoupledStep:
         self._outputs = Outputs(problem, self.solver.momentum.__matmul__)
 
     def nearest(self, u: np.ndarray) -> np.ndarray:
-        """The divergence-free velocity with the data of t = 0, in the matrix's norm."""
         self._load, self._t = self.solver.momentum @ u, 0.0
         self._guess = u, np.zeros(self._problem.operators.pressure_size)
         return self.solve()[0]
 
     def prepare(self, t: float, w: np.ndarray, u: np.ndarray, p: np.ndarray) -> float:
-        """Take w, ũ and p̃, which may be changed. Gives this rank's CFL number for a unit step."""
         problem, self._t, self._guess = self._problem, t, (u, p)
         convection, rate = problem.transport(u)
         self._load = (
@@ -57,7 +72,6 @@ class CoupledStep:
         return self.solver.solve(self._load, u, p)
 
     def measure(self, u: np.ndarray, p: np.ndarray) -> dict[str, float]:
-        """The series' values for the result of `solve`."""
         return self._outputs(self._load, u, p)
 
 
@@ -65,7 +79,7 @@ class SplitStep:
     """A correction to ũ with no matrix, then the pressure that makes it divergence-free.
 
     Viscosity is implicit in the stiff cells alone, and with none of them this is exact. The error
-    of splitting is of the scheme's order. The methods are those of `CoupledStep`.
+    of splitting is of the scheme's order.
     """
 
     passes = 6

@@ -10,7 +10,7 @@ import numpy as np
 from fom.backend.libraries import PETSc, dolfinx
 from fom.errors import SolverError
 from fom.flow.discretisation import Discretisation
-from fom.flow.steps import CoupledStep, SplitStep, create_step
+from fom.flow.steps import Step, create_step
 from fom.signals import Signal
 from fom.spaces.space import Space
 from fom.timeloop.stepper import Trial
@@ -34,7 +34,7 @@ class UnsteadyStepper:
 
     trial: Trial
     _is_stale: bool  # whether `solution` lags, as most steps are no snapshot
-    _step: CoupledStep | SplitStep
+    _step: Step
 
     def __init__(self, discretisation: Discretisation, dt: float) -> None:
         self._problem, flow = discretisation, discretisation.flow

@@ -26,10 +26,10 @@ class Terms:
         self._operators, self._constraints = operators, constraints
         V, self._dimension = operators.velocity.V, operators.dimension
         self._cells = orient_cells(V, operators.pressure.V)
-        self._x = V.tabulate_dof_coordinates()[:, : self._dimension].copy()
-        self._shares = operators.grad_div_shares[:, None]
-        self._u, self._momentum = _Field(V), _Field(V)
-        self._p, self._continuity = (_Field(operators.pressure.V) for _ in range(2))
+        self._x = _Rows(V.tabulate_dof_coordinates()[:, : self._dimension].copy(), "outline")
+        self._shares = _Rows(operators.grad_div_shares[:, None], "number")
+        self._u, self._momentum = (_Field(V, "nodes") for _ in range(2))
+        self._p, self._continuity = (_Field(operators.pressure.V, "vertices") for _ in range(2))
         self.mass = operators.mass_diagonal
         self._inverse_mass = 1 / constraints.mean_over_images(self.mass)
 
@@ -42,8 +42,8 @@ class Terms:
 
     def momentum(self, u: np.ndarray, p: np.ndarray, nu: float, gamma: float) -> tuple[Any, float]:
         """N(u) + (ν S + γ D) u + Gᵀp, and this rank's CFL number for a unit time step."""
-        inputs = self._u.holding(u), self._p.holding(p)
-        terms, rate = self._run(kernels.momentum, inputs, self._momentum, nu, gamma)
+        fields = self._u.holding(u), self._p.holding(p), self._shares
+        terms, rate = self._run(kernels.momentum, fields, self._momentum, nu, gamma)
         values = u.reshape(-1, self._dimension)[self._boundary]
         leaving = np.einsum("nd,nd->n", values, self._normals)
         np.maximum(leaving, 0, out=leaving, where=self._is_damped)
@@ -52,7 +52,8 @@ class Terms:
 
     def viscous(self, u: np.ndarray, nu: float, gamma: float) -> np.ndarray:
         """(ν S + γ D) u."""
-        return self._run(kernels.viscous, (self._u.holding(u),), self._momentum, nu, gamma)[0]
+        fields = self._u.holding(u), self._shares
+        return self._run(kernels.viscous, fields, self._momentum, nu, gamma)[0]
 
     def divergence(self, u: np.ndarray) -> np.ndarray:
         """G u."""
@@ -73,18 +74,18 @@ class Terms:
 
         Gives the unknowns that those cells touch, and the product on these alone.
         """
-        is_stiff = (nu + gamma * self._shares[:, 0]) * self._cells.stiffness > least
+        is_stiff = (nu + gamma * self._operators.grad_div_shares) * self._cells.stiffness > least
         cells, marks = Cells(*(each[is_stiff] for each in self._cells)), self._momentum
         marks.vector.array[:] = 0
-        marks.vector.array.reshape(-1, self._dimension)[cells.nodes] = 1
+        marks.rows[cells.nodes] = 1
         marks.vector.scatter_reverse(dolfinx.la.InsertMode.add)
         touched: Any = np.flatnonzero(self._constraints.mean_over_images(marks.own))
         touched = slice(None) if 2 * len(touched) > len(marks.own) else touched
         inverse_mass = self._inverse_mass[touched]
 
         def product(u: np.ndarray) -> np.ndarray:
-            inputs = (self._u.holding(u, touched),)
-            load = self._run(kernels.viscous, inputs, self._momentum, nu, gamma, cells=cells)[0]
+            fields = self._u.holding(u, touched), self._shares
+            load = self._run(kernels.viscous, fields, self._momentum, nu, gamma, cells=cells)[0]
             self._constraints.keep_free(load)
             load = load[touched]
             load *= inverse_mass
@@ -95,20 +96,15 @@ class Terms:
     def _run(
         self,
         kernel: Callable[..., Any],
-        inputs: tuple,
+        inputs: tuple["_Rows", ...],
         output: "_Field",
         *constants: float,
         cells: Cells | None = None,
     ) -> tuple[np.ndarray, float]:
         cells = cells or self._cells
-        fields = [(cells.outline, self._x)]
-        fields += [
-            (cells.nodes if f.width > 1 else cells.vertices, f.by_node) for f in (*inputs, output)
-        ]
-        if constants:  # ν and γ
-            fields.insert(-1, (cells.number, self._shares))
+        fields = [(getattr(cells, each.index), each.rows) for each in (self._x, *inputs, output)]
         *shapes, last = ((indices.shape[1], values.shape[1]) for indices, values in fields)
-        output.by_node[:] = 0
+        output.rows[:] = 0
         peak = _compiled(kernel, tuple(shapes), len(constants), last)(fields, *constants)
         output.vector.scatter_reverse(dolfinx.la.InsertMode.add)
         return output.own, peak
@@ -117,14 +113,21 @@ class Terms:
 _compiled = cache(CellLoop)
 
 
-class _Field:
+class _Rows:
+    """Values that a kernel reads, and the attribute of `Cells` that lists each cell's rows."""
+
+    def __init__(self, rows: np.ndarray, index: str) -> None:
+        self.rows, self.index = rows, index
+
+
+class _Field(_Rows):
     """A vector with ghosts."""
 
-    def __init__(self, V: Any) -> None:
-        self.width = V.dofmap.bs
-        self.vector = dolfinx.la.vector(V.dofmap.index_map, self.width)
-        self.by_node = self.vector.array.reshape(-1, self.width)
-        self.own = self.vector.array[: V.dofmap.index_map.size_local * self.width]
+    def __init__(self, V: Any, index: str) -> None:
+        width = V.dofmap.bs
+        self.vector = dolfinx.la.vector(V.dofmap.index_map, width)
+        super().__init__(self.vector.array.reshape(-1, width), index)
+        self.own = self.vector.array[: V.dofmap.index_map.size_local * width]
 
     def holding(self, values: np.ndarray, where: Any = slice(None)) -> "_Field":
         self.own[where] = values
