@@ -14,6 +14,7 @@ from fom.backend.parallel import SERIAL, Comm, from_root, on_all, on_root, share
 from fom.errors import InputError
 from fom.spaces.mesh_data import MeshData
 from fom.storage.arrays import ArrayFile, checksum, open_arrays, write_arrays
+from fom.storage.marks import Mark, hdf5_mark, place_of
 
 if TYPE_CHECKING:
     from fom.spaces.mesh import Domain
@@ -122,8 +123,7 @@ class Store:
         write_arrays(folder / f"{index:06d}.h5", "snapshot", {"time": time}, {"u": rows}, self.comm)
 
     def snapshot_count(self) -> int:
-        files = (self.path / "snapshots").glob("*.h5")
-        return from_root(self.comm, lambda: sum(path.stem.isdigit() for path in files))
+        return from_root(self.comm, lambda: _count_snapshots(self.path / "snapshots"))
 
     def snapshots(self, rows: range | None = None) -> Snapshots:
         """All finished snapshots, of which this rank reads `rows` (by default an even share)."""
@@ -134,6 +134,18 @@ class Store:
         ours = on_all(self.comm, lambda: [open_arrays(path, "snapshot") for path in paths])
         files = [file for part in self.comm.allgather(ours) for file in part]
         return Snapshots(files, rows, self.comm)
+
+
+def _count_snapshots(folder: Path) -> int:
+    """A numbered file past a gap is a user's, unless its mark shows that the gap is a loss."""
+    files = {path.stem: path for path in folder.glob("*.h5") if path.stem.isdigit()}
+    count = 0
+    while files.pop(f"{count:06d}", None):
+        count += 1
+    return count + sum(
+        hdf5_mark(path) in (Mark("snapshot", place_of(path)), Mark("snapshot"))
+        for path in files.values()
+    )
 
 
 class Snapshots:

@@ -110,6 +110,16 @@ def test_overwrite_removes_all_of_ours_and_nothing_else(full_run, tmp_path, old,
     assert after.keys() - theirs.keys() == contents(tmp_path / "fresh").keys()
 
 
+def test_a_users_numbered_file_is_no_snapshot_and_hides_no_lost_one(full_run):
+    snapshots = full_run / "dns" / "snapshots"
+    put(snapshots / "2024.h5")
+    shutil.copy(snapshots / "000002.h5", snapshots / "000100.h5")
+    assert adrom.RunFolder(full_run).store.snapshots().shape[1] == 5
+    (snapshots / "000003.h5").unlink()
+    with pytest.raises(ValueError, match=r"000003\.h5 is missing"):
+        adrom.run_pod(full_run)
+
+
 @pytest.mark.parametrize(
     ("pattern", "command"),
     [
