@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 import adrom
-from experiments.benchmarks.flow import _REFERENCE
-from experiments.benchmarks.measure import Row, duration, python_json
+from experiments.benchmarks.flow import describe_accurate_runs
+from experiments.benchmarks.measure import Row, python_json
 
 _WORK = "dfg-2d-2 to t = 8, against NGSolve"
 
@@ -21,15 +21,7 @@ def measure(folder: Path) -> Iterator[Row]:
         return
     ours = adrom.run_dns("dfg-2d-2", folder, t_end=8.0)
     theirs = _run_peer()
-    runs = {"adrom": ours, f"NGSolve at order {theirs['order']}": theirs}
-    for name, run in runs.items():
-        for key, (low, high) in _REFERENCE.items():
-            if run[key] is None or not low <= run[key] <= high:
-                raise RuntimeError(f"{name} has {key} = {run[key]}, outside [{low}, {high}]")
-    detail = ", ".join(
-        f"{name} {duration(run['seconds'])} ({run['dofs']} unknowns, {run['steps']} steps)"
-        for name, run in runs.items()
-    )
+    detail = describe_accurate_runs({"adrom": ours, f"NGSolve at order {theirs['order']}": theirs})
     yield Row(_WORK, detail, theirs["seconds"] / ours["seconds"], "× sooner", 2)
 
 

@@ -19,19 +19,24 @@ _MODES = 20
 
 def measure(folder: Path) -> Iterator[Row]:
     ours, plain = adrom.run_dns("dfg-2d-2", folder, t_end=8.0), run_plain_flow()
-    for name, result in (("adrom", ours), ("the plain script", plain)):
-        for key, (low, high) in _REFERENCE.items():
-            if not low <= result[key] <= high:
-                raise RuntimeError(f"{name} has {key} = {result[key]}, outside [{low}, {high}]")
-    detail = ", ".join(
-        f"{name} {duration(run['seconds'])} ({run['dofs']} unknowns, {run['steps']} steps)"
-        for name, run in (("adrom", ours), ("plain", plain))
-    )
+    detail = describe_accurate_runs({"adrom": ours, "the plain script": plain})
     speed_up = plain["seconds"] / ours["seconds"]
     yield Row(
         "dfg-2d-2 to t = 8, in its intervals", detail, speed_up, "× the plain script's speed", 3
     )
     yield convection_tensor(adrom.RunFolder(folder))
+
+
+def describe_accurate_runs(runs: dict[str, dict[str, Any]]) -> str:
+    """Each run's time and size. One that is outside the benchmark's intervals is an error."""
+    for name, run in runs.items():
+        for key, (low, high) in _REFERENCE.items():
+            if run[key] is None or not low <= run[key] <= high:
+                raise RuntimeError(f"{name} has {key} = {run[key]}, outside [{low}, {high}]")
+    return ", ".join(
+        f"{name} {duration(run['seconds'])} ({run['dofs']} unknowns, {run['steps']} steps)"
+        for name, run in runs.items()
+    )
 
 
 def convection_tensor(run: adrom.RunFolder) -> Row:
