@@ -1,5 +1,8 @@
 BIN := .venv/bin
 
+# An editable install has no bytecode, so each of the tests' many processes would compile adrom anew.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test test-oldest lint validate bench
 
 demo: .venv/has-base
@@ -27,8 +30,6 @@ bench: .venv/has-bench
 
 .venv-oldest/has-test: pyproject.toml .ci/setup .ci/oldest.py
 	OLDEST=1 bash .ci/setup test
-	@touch $@
 
 .venv/has-%: pyproject.toml requirements.txt .ci/setup
 	bash .ci/setup $(filter-out base,$*)
-	@touch $@

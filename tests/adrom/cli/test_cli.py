@@ -1,4 +1,5 @@
 import re
+import shutil
 import tomllib
 
 import numpy as np
@@ -91,11 +92,13 @@ def test_a_rom_runs_past_the_dns_and_extends_a_short_basis(small_run):
         (["--snapshots", 98], "miss the steps.*101"),
         (["--scheme", "backward-eular"], "Did you mean 'backward-euler'"),
         (["--cells", 10**12], "GB of memory"),
-        (["--cells", 10**6, "--dt", 1e-10, "--snapshots", 500_001], "GB of disk"),
+        (["--dt", 1e-10, "--snapshots", 500_001], "GB of disk"),
         (["--nuu", 1], "unrecognized"),
     ],
 )
-def test_a_bad_dns_flag_is_named_and_leaves_nothing(cli, tmp_path, flags, cause):
+def test_a_bad_dns_flag_is_named_and_leaves_nothing(cli, tmp_path, monkeypatch, flags, cause):
+    usage = shutil.disk_usage(tmp_path)._replace(free=10**9)
+    monkeypatch.setattr(shutil, "disk_usage", lambda path: usage)
     printed = cli("dns", "burgers", "--out", tmp_path / "run", *flags, "--json", status=2)
     assert re.search(cause, printed.err) and printed.err.count("\n") == 1
     assert printed.out == "" and not (tmp_path / "run").exists()
