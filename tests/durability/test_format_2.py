@@ -29,9 +29,9 @@ def test_every_documented_kind_of_file_is_in_one_of_the_formats():
     assert {kind for kind in documented if kind.encode() not in content} == set()
 
 
-@pytest.mark.parametrize("name", ["box", "line"])
+@pytest.mark.parametrize("name", ["box", "line", "cube"])
 def test_a_saved_model_repeats_its_series_and_the_snapshots_give_the_basis(stored, name):
-    """One model is compressed and has an input. The other is learned from uneven times."""
+    """One is compressed and has an input, one is from uneven times, and one from the fast path."""
     (folder,) = (stored / name / "roms").iterdir()
     series = np.genfromtxt(folder / "series.csv", delimiter=",", names=True)
     outputs = rom.load_model(folder / "model.h5").run().outputs()
@@ -43,8 +43,10 @@ def test_a_saved_model_repeats_its_series_and_the_snapshots_give_the_basis(store
     assert_allclose(after.operators.convection, before.operators.convection, atol=1e-7)
 
 
-def test_a_periodic_run_with_its_own_steps_extends_to_what_a_new_one_gives(stored):
-    old, new = adrom.RunFolder(stored / "box"), adrom.RunFolder(stored / "new")
+@pytest.mark.parametrize("name", ["box", "cube"])
+def test_a_periodic_run_extends_to_what_a_new_one_gives(stored, name):
+    old, new = adrom.RunFolder(stored / name), adrom.RunFolder(stored / "new")
+    assert old.store.is_lobatto == (name == "cube")
     case = old.case
     adrom.run_dns(case, old, resume=True, t_end=1.0)
     adrom.run_dns(case, new, t_end=1.0, snapshots=11)
