@@ -59,6 +59,8 @@ def library_versions() -> dict[str, str]:
 
 
 def _plain(value: Any) -> Any:
+    if type(value) in (str, int):  # most of a ranking's thousands of trials
+        return value
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
