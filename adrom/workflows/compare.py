@@ -24,7 +24,13 @@ from fom.errors import InputError, SolverError
 from rom.basis.weights import time_mean
 from rom.checks import require_count, require_known
 from rom.tuning.error_against_dns import at_snapshots, score
-from rom.tuning.trust import held_out_warnings, score_warnings, shortness_warnings, upset_warnings
+from rom.tuning.trust import (
+    drift_warnings,
+    held_out_warnings,
+    score_warnings,
+    shortness_warnings,
+    upset_warnings,
+)
 
 _WHERE = {
     "against": "on the unseen run",
@@ -158,6 +164,8 @@ def _compare(
             doubts += shortness_warnings(ranking, forecasts, training, scored, obeys)
         if scored_on == "training" and not doubts:
             doubts += held_out_warnings(ranking[0], training)
+        if scored_on == "beyond" and training.objective != "trajectory":
+            doubts += drift_warnings(training.runs[0], scored)
         summary["warnings"] = [*reduction.warnings, *doubts, *_winner_warnings(summary)]
         trials = {tuned.model.name: tuned.trials for tuned in ranking}
         record = summary | {"basis": reduction.identity, "doubts": doubts, "trials": trials}

@@ -8,13 +8,14 @@ import numpy as np
 from rom.basis.reference import Reference
 from rom.basis.weights import time_mean, time_spread
 from rom.models.registry import find_closure
+from rom.tuning.objectives import on_modes
 from rom.tuning.ranking import Tuned
 from rom.tuning.training import Training
 
 _TOO_SHORT = "the training data is too short to tell the models apart"
 
 _NEAR_THE_MEAN = 0.7  # from here on, a ROM explains less than half of the DNS's variance
-_ENERGY_FACTOR = 2.0
+_ENERGY_FACTOR, _DRIFT = 2.0, 1.25
 _FEW_SNAPSHOTS = 15  # five in each held-out third
 _UNFORESEEN, _DISAGREEMENT = 0.1, 0.5  # of the DNS's spread
 _TIE, _UPSET = 1.05, 1.5
@@ -66,6 +67,19 @@ def upset_warnings(entries: Sequence[Mapping[str, Any]], where: str) -> Iterator
             f"the first-ranked '{first['model']}' has {first['error'] / other['error']:.2g} times "
             f"the error of '{other['model']}' {where}, which is unlike the training data. Train "
             "on more like it, or name the model with --model"
+        )
+
+
+def drift_warnings(window: Reference, later: Reference) -> Iterator[str]:
+    """Of a training window whose statistics the DNS itself does not keep."""
+    before, after = (
+        time_mean(each.times, on_modes(each).fluctuation_energy()) for each in (window, later)
+    )
+    if before > 0 and not 1 / _DRIFT < after / before < _DRIFT:
+        yield (
+            f"the DNS has {after / before:.2g} times as much energy in the modes beyond the "
+            "training window as within it, so a ROM tuned there has the wrong statistics later. "
+            "Train on a later or longer window"
         )
 
 
