@@ -58,7 +58,7 @@ def tune(name: str, training: Training, **fixed: Any) -> Tuned:
         if closure.is_learned and "refine" in closure.arguments.keys() - fixed.keys():
             trials = _with_best_refined(name, training, trials)
     ordered = sorted(trials, key=lambda trial: _rounded(trial[1]))
-    if "data" in closure.arguments and training.objective != "trajectory":
+    if training.objective != "trajectory":
         ordered = _with_own_statistics(name, training, ordered)
     if closure.is_learned:
         ordered = _lasting_first(name, training, ordered)
@@ -166,8 +166,8 @@ def _with_best_refined(name: str, training: Training, trials: list[Trial]) -> li
 
 
 def _with_own_statistics(name: str, training: Training, ordered: list[Trial]) -> list[Trial]:
-    """The fit to all the data is the model that is kept, and it can have another climate than
-    the folds' fits. So a candidate scores no better than that fit does."""
+    """The model that is kept can have another climate from another start, and a fit to all the
+    data another than the folds' fits. So a candidate scores no better than `own_score` says."""
     checked: list[Trial] = []
     for parameters, score in ordered:
         if not score < min((each[1] for each in checked), default=np.inf):

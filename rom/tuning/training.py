@@ -28,6 +28,7 @@ from rom.tuning.screening import Screening
 
 _TIME_FOLDS = 3
 _STARTS_IN_THIRD = 4
+_LONG_STARTS = 8
 _GROWTH, _SLACK = 1.5, 0.02  # of a mode's largest coefficient, and of the spread of all
 _BATCH_NUMBERS = 2**23  # in the models and trajectories of one batch
 
@@ -84,8 +85,31 @@ class Training:
         return scores
 
     def own_score(self, model: Model) -> float:
-        """The objective of one model, on runs that it may have been fitted to."""
-        return self._scores_of([self._plan([[model]] * len(self.runs))], False)[0]
+        """The objective of one model, on runs that it may have been fitted to.
+
+        A model can have several attractors. So it also starts from later snapshots, and gets the
+        worst of those scores if that is worse by more than the sampling noise.
+        """
+        plan = self._plan([[model]] * len(self.runs))
+        plans = [plan]
+        if self._runs_on:
+            for share in np.linspace(0, 1, _LONG_STARTS)[1:]:
+                starts = (
+                    run.coefficients[round(share * (len(run.times) - 1))] for run in self.runs
+                )
+                plans.append(
+                    [
+                        [replace(long, initial=start), *forecasts]
+                        for (long, *forecasts), start in zip(plan, starts, strict=True)
+                    ]
+                )
+        scores = self._scores_of(plans, False)
+        return max(scores) if max(scores) > np.hypot(scores[0], self.noise) else scores[0]
+
+    @property
+    def _runs_on(self) -> bool:
+        """Time-dependent data makes the statistics depend on the window."""
+        return self.objective != "trajectory" and self.operators.amplitudes.count == 0
 
     def _scores_of(self, plans: list[list[list[Simulation]]], screens: bool) -> list[float]:
         batch = [simulation for plan in plans for each in plan for simulation in each]
@@ -160,8 +184,7 @@ class Training:
         return [[run.at(side) for side in pair if len(run.times[side])] for pair in sides]
 
     def _simulate(self, model: Model, run: Reference, windows: int = 1) -> Simulation:
-        # Time-dependent data makes the statistics depend on the window.
-        if self.objective != "trajectory" and self.operators.amplitudes.count == 0:
+        if self._runs_on:
             windows = STATISTICS_WINDOWS
         model, key = model.for_run(run), (run, windows, model.modes)
         if key not in self._checked:

@@ -144,6 +144,15 @@ def test_a_gain_within_the_sampling_noise_goes_to_the_simpler_model(own_registry
     assert first.model.name == "g" and second.score < first.score
 
 
+def test_a_model_whose_statistics_depend_on_its_start_scores_its_worst(own_registry):
+    """It keeps any amplitude. The first snapshot has the usual one, and the last 1.5 times that."""
+    times = np.linspace(0, 16 * np.pi, 128, endpoint=False)
+    sizes = np.append(np.ones(127), 1.5)
+    training = turning_training(sizes[:, None] * circling(0.9, times), times)
+    assert training.scores("g", [{}])[0] < 0.15
+    assert rom.tune("g", training).score == pytest.approx(np.hypot(1.25, 0.5), rel=0.05)
+
+
 def test_searches_share_their_rounds_and_each_finds_a_minimum_beside_a_cliff():
     target, tried, rounds = np.array([0.37, 0.81, 0.12]), [[], [], []], []
 
