@@ -18,7 +18,8 @@ type Rate = Callable[[np.ndarray], np.ndarray]
 
 
 def check_backflow(work: Path, data: Path) -> Iterator[Check]:
-    result = run_dns("cylinder-2d", work, t_end=5.852)  # to the end of its training window
+    work = work.with_name("rom-wake")  # whose long DNS it shares
+    result = run_dns("cylinder-2d", work, resume=True)
     yield between("warnings of the coarse mesh", len(result["warnings"]), 1, 1)
     yield from compare_forecasts(RunFolder(work))
 

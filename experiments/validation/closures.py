@@ -41,11 +41,12 @@ def check_shedding(work: Path, data: Path) -> Iterator[Check]:
 
 def check_wake(work: Path, data: Path) -> Iterator[Check | Figure]:
     """The first-ranked closure at Re = 1000, over four windows past its training."""
-    run_dns("cylinder-2d", work)
+    run_dns("cylinder-2d", work, resume=True)
     for modes in (8, 16):
         ranking = run_compare(work, modes)
         rows = _ratios(ranking, "energy", "dns_energy")
         yield between(f"r = {modes}: fluctuation energy / DNS", rows[0].computed, 0.9, 1.1)
+        yield between("  warnings", len(ranking["warnings"]), 0, 0)
         yield from rows
 
 
