@@ -38,3 +38,8 @@ def _small_template(tmp_path_factory):
 def small_run(_small_template, tmp_path):
     """A private copy of a finished Burgers DNS: ν = 0.02, 48 cells, 21 snapshots to t = 0.4."""
     return shutil.copytree(_small_template, tmp_path / "run")
+
+
+def pytest_collection_modifyitems(items):
+    """The longest go first, so that no worker is left alone with them at the end."""
+    items.sort(key=lambda item: "twenty_kills" not in item.name)
