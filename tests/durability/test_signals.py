@@ -3,6 +3,7 @@
 import os
 import signal
 import subprocess
+from functools import partial
 
 import pytest
 
@@ -43,9 +44,11 @@ WORK = {
 }
 
 
-def stop(work, number, ranks=None):
+def stop(work, number, ranks=None, hang_up=signal.SIG_DFL):
     command = python_command("-c", COMMAND.format(work=work), ranks=ranks)
-    with subprocess.Popen(command, stderr=subprocess.PIPE, stdout=subprocess.PIPE) as job:
+    pipes = {"stderr": subprocess.PIPE, "stdout": subprocess.PIPE}
+    start = partial(signal.signal, signal.SIGHUP, hang_up)  # the suite itself may be under nohup
+    with subprocess.Popen(command, preexec_fn=start, **pipes) as job:
         try:
             for _ in range(ranks or 1):
                 assert job.stderr.readline() == b"ready\n"
@@ -62,6 +65,11 @@ def stop(work, number, ranks=None):
 )
 def test_a_signal_ends_any_work(work, number):
     assert stop(WORK[work], number) == (1, f"adrom: error: {MESSAGE}\n")
+
+
+def test_under_nohup_a_call_that_never_returns_is_killed_after_the_message():
+    ended = stop(BLOCKED, signal.SIGTERM, hang_up=signal.SIG_IGN)
+    assert ended == (-signal.SIGKILL, f"adrom: error: {MESSAGE}\n")
 
 
 def test_ranks_say_it_once():
