@@ -3,6 +3,7 @@ import os
 # Before NumPy loads: the suite runs two workers and MPI jobs on few cores.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
+import locale
 import shutil
 import signal
 
@@ -16,6 +17,14 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _locale_kept():
+    """VTK 9.4 leaves the process in the C locale, in which later tests would read text as ASCII."""
+    before = locale.setlocale(locale.LC_CTYPE)
+    yield
+    locale.setlocale(locale.LC_CTYPE, before)
 
 
 @pytest.fixture(scope="session")

@@ -3,6 +3,7 @@
 import os
 import signal
 import subprocess
+import time
 from functools import partial
 
 import pytest
@@ -52,6 +53,7 @@ def stop(work, number, ranks=None, hang_up=signal.SIG_DFL):
         try:
             for _ in range(ranks or 1):
                 assert job.stderr.readline() == b"ready\n"
+            time.sleep(0.2)  # for it to enter the call that follows
             job.send_signal(number)
             message = job.communicate(timeout=120)[1].decode()
         finally:
