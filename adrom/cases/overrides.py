@@ -8,6 +8,7 @@ from typing import Any
 
 from adrom.cases.case import Case, case_names, load_case
 from adrom.cases.parameters import Parameter, names_in
+from adrom.cases.released import FORMER_SETTINGS
 from adrom.cases.schema import build, to_table
 from fom.errors import InputError
 from fom.problems import settle_step
@@ -62,10 +63,12 @@ def resumed(
     wanted: dict[str, Any] = {
         key: asked.get(key) for key in asked | unflagged if asked.get(key) != unflagged.get(key)
     }
+    is_outdated = any(unflagged == asked | each for each in FORMER_SETTINGS.get(stored.name, ()))
     if old.get("flow.convection") != unflagged.get("flow.convection"):
         logger.info("This run is of format 1, and keeps its convective form and its fixed step.")
-        if stored.name in case_names() and asked == _settings(load_case(stored.name)):
-            wanted = {}  # the built-in case has changed since, and the user has changed nothing
+        is_outdated = stored.name in case_names()
+    if is_outdated and asked == _settings(load_case(stored.name)):
+        wanted = {}  # the built-in case has changed since, and the user has changed nothing
     wanted |= {_place(case, key): value for key, value in overrides.items()}
 
     t_end = wanted.pop("time.t_end", stored.time.t_end)

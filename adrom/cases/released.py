@@ -1,6 +1,11 @@
-"""The cases of runs that were computed before some settings existed."""
+"""The cases of runs that were computed before some settings existed or changed."""
 
 from typing import Any
+
+# What built-in cases had in earlier runs of format 2, which still resume by the case's name.
+FORMER_SETTINGS: dict[str, list[dict[str, Any]]] = {
+    "cylinder-2d": [{"time.t_end": 15.26, "time.snapshot_start": 3.5, "rom.train_end": 5.852}],
+}
 
 
 def as_computed(table: dict[str, Any]) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -64,3 +65,14 @@ def test_a_trained_model_repeats_its_prediction_and_takes_another_run(stored):
     assert adrom.run_export(stored / "trained")["times"] == 6
     case = adrom.RunFolder(stored / "box").case
     assert len(adrom.run_train(case, stored / "trained", 3, resume=True)["runs"]) == 3
+
+
+def test_a_run_of_a_built_in_case_that_has_changed_since_resumes_by_its_name(tmp_path):
+    today = adrom.load_case("cylinder-2d")
+    time = replace(today.time, t_end=15.26, snapshot_start=3.5)
+    former = replace(today, time=time, rom=replace(today.rom, train_end=5.852))
+    adrom.run_dns(former, tmp_path, cells=16, t_end=0.007, snapshot_start=0.0, snapshots=3)
+    assert adrom.run_dns("cylinder-2d", tmp_path, resume=True, t_end=0.014)["snapshots"] == 5
+    assert adrom.RunFolder(tmp_path).case.rom.train_end == 5.852
+    with pytest.raises(ValueError, match="cannot resume"):
+        adrom.run_dns(replace(today, flow=replace(today.flow, nu=1e-3)), tmp_path, resume=True)
